@@ -3,22 +3,24 @@
 Numba's own cache fails on a damaged file or a full disk, and does not notice when a function
 that another calls has changed. So each file here carries a checksum and is named after all the
 source that went into it, and any failure to read or write it means compiling again.
+
+That takes private parts of Numba. Each only saves time, so if a release has changed one, it is
+done without, with a warning.
 """
 
 import gc
 import hashlib
 import pickle
 import sys
+import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
+from functools import cache
+from importlib import import_module
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
-from numba.core import serialize
-from numba.core.caching import NullCache
-from numba.core.compiler import CompileResult
-from numba.core.runtime.nrt import rtsys
 
 from epitide.cache import read_cached, write_cached
 
@@ -35,16 +37,56 @@ def jit(function: Function) -> Function:
 
     It cannot make arrays, so pass them in: without reference counts it compiles far sooner.
     """
-    dispatcher = _njit(nogil=True, no_cfunc_wrapper=True, _nrt=False, **OPTIONS)(function)
-    dispatcher._cache = DiskCache(function)
-    dispatcher.compile = _collector_paused()(dispatcher.compile)
+    shortcuts = _known(no_cfunc_wrapper=True, _nrt=False)
+    dispatcher = _njit(nogil=True, **shortcuts, **OPTIONS)(function)
+    _keep_on_disk(dispatcher, function)
+    with _if_numba_allows():
+        dispatcher.compile = _collector_paused()(dispatcher.compile)
     return cast(Function, dispatcher)
 
 
 def helper(function: Function) -> Function:
     """Compile a function that only compiled functions call; it is cached as a part of them."""
-    options = OPTIONS | {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "forceinline": True}
-    return cast(Function, _njit(_nrt=False, **options)(function))
+    shortcuts = _known(no_cpython_wrapper=True, no_cfunc_wrapper=True, forceinline=True, _nrt=False)
+    return cast(Function, _njit(**shortcuts, **OPTIONS)(function))
+
+
+@contextmanager
+def _if_numba_allows() -> Iterator[None]:
+    """Give up the rest of the block if a private part of Numba is not as it was."""
+    try:
+        yield
+    except Exception:
+        _warn_of_slow_start()
+
+
+@cache
+def _warn_of_slow_start() -> None:
+    warnings.warn(
+        f"This release of epitide does not know all of Numba {numba.__version__}, so it may "
+        "compile at every start, which takes up to a minute. Results are not affected. To be quick "
+        "again, update epitide or install an earlier Numba.",
+        RuntimeWarning,
+        stacklevel=1,
+    )
+
+
+def _private(module: str) -> Any:
+    return import_module(f"numba.core.{module}")
+
+
+def _known(**options: bool) -> dict[str, bool]:
+    """Return these undocumented options, or none if Numba would refuse one of them."""
+    with _if_numba_allows():
+        for name in options:
+            getattr(_private("cpu").CPUTargetOptions, name)
+        return options
+    return {}
+
+
+def _keep_on_disk(compiled: Any, function: Callable[..., Any]) -> None:
+    with _if_numba_allows():
+        compiled._cache = DiskCache(function, compiled._cache)
 
 
 @contextmanager
@@ -59,11 +101,15 @@ def _collector_paused() -> Iterator[None]:
             gc.enable()
 
 
-class DiskCache(NullCache):
+class DiskCache:
     """Stands in for the cache of a Numba dispatcher or callback."""
 
-    def __init__(self, function: Callable[..., Any]) -> None:
-        self.function = function
+    def __init__(self, function: Callable[..., Any], replaced: object = None) -> None:
+        self.function, self._replaced = function, replaced
+
+    def __getattr__(self, name: str) -> Any:
+        """Leave whatever else Numba asks of a cache to its own, which keeps nothing."""
+        return getattr(self._replaced, name)
 
     def _name(self, signature: Any, codegen: Any) -> str:
         name = f"{self.function.__module__}.{self.function.__qualname__}"
@@ -74,17 +120,19 @@ class DiskCache(NullCache):
             digest.update(source.read_bytes())
         return f"kernels/{digest.hexdigest()[:40]}.bin"
 
-    def load_overload(self, sig: Any, target_context: Any) -> Any:
-        with suppress(Exception):
-            if (payload := read_cached(self._name(sig, target_context.codegen()))) is not None:
-                rtsys.initialize(target_context)
-                return cast(Any, CompileResult)._rebuild(target_context, *pickle.loads(payload))
+    def load_overload(self, *arguments: Any, **keywords: Any) -> Any:
+        with _if_numba_allows(), suppress(OSError):  # the source may not be in a file
+            signature, context = arguments
+            if (payload := read_cached(self._name(signature, context.codegen()))) is not None:
+                _private("runtime.nrt").rtsys.initialize(context)
+                return _private("compiler").CompileResult._rebuild(context, *pickle.loads(payload))
         return None
 
-    def save_overload(self, sig: Any, cres: Any) -> None:
-        with suppress(Exception):
-            payload = cast(Any, serialize).dumps(cres._reduce())
-            write_cached(self._name(sig, cres.codegen), payload)
+    def save_overload(self, *arguments: Any, **keywords: Any) -> None:
+        with _if_numba_allows(), suppress(OSError):
+            signature, compiled = arguments
+            payload = _private("serialize").dumps(compiled._reduce())
+            write_cached(self._name(signature, compiled.codegen), payload)
 
 
 def _source_files(function: Callable[..., Any]) -> set[Path]:
