@@ -114,3 +114,23 @@ def test_an_error_value_is_reported_in_any_row(excel, write, row, is_workbook):
     result = epitide.read(path)
     assert len(result.observations) == 5
     assert f"{row + 2} has the spreadsheet error '#DIV/0!'" in result.warnings[0]
+
+
+def with_last_cell(folder, number, number_format):
+    book = openpyxl.Workbook()
+    for row in [("date", "cases"), *zip(DAYS, range(6), strict=True), (number, 7)]:
+        book.active.append(row)
+    book.active["A8"].number_format = number_format
+    book.save(folder / "data.xlsx")
+    return folder / "data.xlsx"
+
+
+def test_a_large_number_in_a_date_cell_is_named(tmp_path):
+    with pytest.raises(epitide.DataError, match="3000000"):
+        epitide.read(with_last_cell(tmp_path, 3_000_000, "yyyy-mm-dd"))
+
+
+@pytest.mark.parametrize(("number", "number_format"), [(-1e15, "yyyy-mm-dd"), (1e9, "[h]:mm:ss")])
+def test_a_cell_that_the_library_cannot_convert_is_a_plain_error(tmp_path, number, number_format):
+    with pytest.raises(epitide.DataError, match=r"data\.xlsx, sheet 'Sheet', .* too large"):
+        epitide.read(with_last_cell(tmp_path, number, number_format))

@@ -23,6 +23,10 @@ from epitide.errors import DataError, suggest
 from epitide.options import Option
 
 
+class _ImpossibleDateError(Exception):
+    """Not a `DataError`, or its sheet would be passed over for another."""
+
+
 def read_workbook(content: Content, sheet: str | int | None) -> Grid:
     """Read the named sheet, or else the only one with dates."""
     from python_calamine import CalamineError, CalamineWorkbook
@@ -31,7 +35,14 @@ def read_workbook(content: Content, sheet: str | int | None) -> Grid:
         cells = workbook.get_sheet_by_name(title)
         last_row, last_column = cells.end or (0, 0)
         check_cells((last_row + 1) * (last_column + 1), content.name)
-        rows = [list(map(cell_text, row)) for row in cells.to_python(skip_empty_area=False)]
+        try:
+            values = cells.to_python(skip_empty_area=False)
+        except BaseException as fault:
+            # A panic in the library's Rust is not an Exception, and its class cannot be imported.
+            if isinstance(fault, OverflowError) or type(fault).__name__ == "PanicException":
+                raise _ImpossibleDateError(title) from None
+            raise
+        rows = [list(map(cell_text, row)) for row in values]
         for (row, column), error in markup.errors(title).items():
             if row < len(rows) and column < len(rows[row]):
                 rows[row][column] = error
@@ -50,6 +61,12 @@ def read_workbook(content: Content, sheet: str | int | None) -> Grid:
     except (CalamineError, zipfile.BadZipFile, zlib.error, ParseError) as error:
         raise DataError(
             f"{content.name} cannot be read as a workbook ({error}). Save it again."
+        ) from None
+    except _ImpossibleDateError as error:
+        raise DataError(
+            f"{content.name}, sheet {error.args[0]!r}, has a cell that is formatted as a date or a "
+            "time but holds a number too large to be one. Excel shows it as ####. Correct it, or "
+            f"choose another sheet with {Option.SHEET}."
         ) from None
 
 
