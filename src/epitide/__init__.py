@@ -36,7 +36,7 @@ if TYPE_CHECKING:
     from epitide.studies import reproduce as reproduce
     from epitide.webapp import app as app
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 _EXPORTS = {
     "api.backtest": ["backtest"],
