@@ -6,6 +6,7 @@ import subprocess
 import sys
 
 import pytest
+import typer
 
 import epitide
 from epitide.cli import output
@@ -27,22 +28,24 @@ def test_each_command_has_help_and_a_function(cli, command):
     assert hasattr(epitide, command)
 
 
+def imports_of(*arguments):
+    command = [sys.executable, "-X", "importtime", *arguments]
+    ended = subprocess.run(command, capture_output=True, text=True)
+    return {line.rpartition("|")[2].strip() for line in ended.stderr.splitlines()}, ended.stdout
+
+
 def test_help_imports_nothing_heavy():
-    ended = subprocess.run(
-        [sys.executable, "-X", "importtime", "-m", "epitide", "--help"],
-        capture_output=True,
-        text=True,
-    )
-    imported = {line.rpartition("|")[2].strip() for line in ended.stderr.splitlines()}
+    imported, page = imports_of("-m", "epitide", "--help")
     assert "typer" in imported
+    imported -= imports_of("-c", "import typer")[0]  # older releases always import Rich
     assert not imported & {"numpy", "pandas", "numba", "pydantic", "altair", "pyarrow", "rich"}
-    assert all(command in ended.stdout for command in COMMANDS)
+    assert all(command in page for command in COMMANDS)
 
 
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
-        (["trak"], "track"),
+        (["trak"], "track" if hasattr(typer.Typer(), "suggest_commands") else "trak"),
         (["track", "cases.csv"], "--model"),
         (["track", "cases.csv", "--model", "sir", "--jobs", 0], "--jobs"),
         (["track", "[bold]absent[/].csv", "--model", "sir"], "[bold]absent[/].csv"),

@@ -4,6 +4,7 @@ import warnings
 from dataclasses import dataclass
 from importlib import import_module
 from types import ModuleType
+from typing import Any
 
 import numpy as np
 
@@ -43,6 +44,14 @@ def require(library: str) -> ModuleType:
         raise EpitideError(
             f"A posterior needs {library}. Install it with: pip install 'epitide[bayes]'"
         ) from None
+
+
+def for_arviz(draws: dict[str, Floats]) -> Any:
+    """Return draws shaped (chains, draws) as ArviZ 1's `DataTree`, or before it `InferenceData`."""
+    arviz = require("arviz")
+    if arviz.__version__.startswith("0."):
+        return arviz.from_dict(posterior=draws)
+    return arviz.from_dict({"posterior": draws})
 
 
 def walkers_for(unknowns: int) -> int:
