@@ -62,8 +62,10 @@ class Filter(ABC):
             verdicts = [control.free_level(state, report, self._weigh) for report in reports]
             if before_analysis:
                 before_analysis()
-            for report, verdict in zip(reports, verdicts, strict=True):
+            for report, (verdict, forecast) in zip(reports, verdicts, strict=True):
                 self._analyse(report, verdict)
+                if forecast is not None:  # a forecast is judged without sight of its report
+                    self.record.table[day, report.series, :2] = forecast.mean, forecast.spread
             yield day
 
     def forecast(self, opens: Flags) -> None:

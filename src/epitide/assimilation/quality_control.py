@@ -38,24 +38,28 @@ class QualityControl:
 
     def free_level(
         self, state: FilterState, report: Report, weigh: Callable[[Report], Innovation]
-    ) -> int:
-        """Widen the level of a series that transmission cannot explain; return the verdict."""
+    ) -> tuple[int, Innovation | None]:
+        """Widen the level of a series that transmission cannot explain.
+
+        Return the verdict and, if the report itself caused that, its forecast as it stood before.
+        """
         guards, one = self._guards, self._problem.observations[report.series]
         streak = state.streaks[report.series]
         if one.kind == "cumulative" and report.day == self._first_days[report.series]:
             verdict = USED  # a running total includes whatever happened before the data began
         elif guards.new_levels and self._persists(report.series, streak):
             if weigh(report).residual * math.copysign(1, streak) < guards.outlying_residual:
-                return USED
+                return USED, None
             verdict = NEW_LEVEL
         elif guards.introductions and self._is_introduction(state.ensemble, report):
             verdict = INTRODUCED
         else:
-            return USED
-        gap = abs(math.log(report.value + 0.5) - weigh(report).mean) + 0.5
+            return USED, None
+        forecast = weigh(report)
+        gap = abs(math.log(report.value + 0.5) - forecast.mean) + 0.5
         draws = _unrelated(state.ensemble, state.random)
         state.ensemble[self._problem.dynamics.level_rows(report.series)] += 1.5 * gap * draws
-        return verdict
+        return verdict, None if verdict == USED else forecast
 
     def screen(
         self, state: FilterState, report: Report, found: Innovation, verdict: int
