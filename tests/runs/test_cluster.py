@@ -10,6 +10,8 @@ from pathlib import Path
 
 import pytest
 
+import epitide
+from benchmarks.pooling import GENERATION, simulated
 from epitide.errors import EpitideError
 from epitide.runs.parallel import parallel_map
 from tests.runs.tasks import calls_in, run_noise, scripted, visible_files, wait_until
@@ -122,3 +124,13 @@ def test_without_dask_the_error_says_what_to_install(monkeypatch):
     monkeypatch.setitem(sys.modules, "distributed", None)
     with pytest.raises(EpitideError, match="pip install distributed"):
         run_noise(REGIONS, scheduler="unused")
+
+
+def test_pooled_regions_have_the_same_numbers_on_a_cluster(cluster):
+    cases, _ = simulated(2, 0, seed=0, days=30)
+    here, there = (
+        epitide.track(cases, generation=GENERATION, pool=True, **where)
+        for where in ({"jobs": 1}, {"scheduler": cluster.address})
+    )
+    for name in ("estimates", "checks", "pooled"):
+        assert there.table(name).equals(here.table(name))

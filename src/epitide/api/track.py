@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from typing import NamedTuple, Unpack
@@ -9,6 +10,7 @@ from typing import NamedTuple, Unpack
 from epitide.api.inputs import Data, Inputs, Revisions, gather
 from epitide.api.model_choice import ModelSource
 from epitide.api.options import InputOptions, Options, check_keywords, documenting, only
+from epitide.api.pooling import Pooling, check_poolable
 from epitide.api.result import Result, finish, load
 from epitide.assimilation.settings import FilterSettings, Method, Safeguards
 from epitide.data.doubts import Doubt
@@ -19,6 +21,7 @@ from epitide.runs.parts import RegionResult
 from epitide.runs.regions import run_regions
 from epitide.runs.run import Run
 from epitide.tracking.assumptions import assumptions, with_a_drift
+from epitide.tracking.pooling import with_shared_drift
 from epitide.tracking.region import track_region
 from epitide.tracking.resuming import Earlier
 from epitide.tracking.task import MEMBERS, PARTICLES, Task
@@ -35,6 +38,7 @@ def track(
     parameter_noise: float = 0.0,
     centred_rates: bool = False,
     safeguards: bool = True,
+    pool: bool = False,
     resume: Folder | Result | None = None,
     seed: int = 0,
     **options: Unpack[Options],
@@ -51,10 +55,12 @@ def track(
         centred_rates: let filtered estimates use rates read off the next three days' data too.
         safeguards: False gives the textbook filter, with a plain random walk, no demographic
             noise, and every report at face value.
+        pool: let the regions share a trend in transmission, and inform each other's Rt.
         resume: an earlier run on the same settings; only the days since then are filtered.
 
     Returns:
         A result with the tables `estimates`, `observations`, `checks` and, for new counts, `cori`.
+        With `pool` it also has `pooled`.
     """
     check_keywords(options, Options)
     running = only(options, RunOptions)
@@ -66,6 +72,10 @@ def track(
     inputs = gather(data, model, options)
     drifting, notes = with_a_drift(inputs.model)
     inputs = replace(inputs, model=drifting)
+    if pool:
+        check_poolable(inputs.regions, settings, resumes=earlier is not None)
+        drifting, shared, said = with_shared_drift(drifting)
+        inputs, notes = replace(inputs, model=drifting), notes + said
     recorded = vars(settings) | {"safeguards": safeguards, "safeguard_settings": vars(guards)}
     run = inputs.new_run("track", seed, **recorded, centred_rates=centred_rates)
     depletes = inputs.population is not None or inputs.populations is not None
@@ -77,8 +87,14 @@ def track(
         run.warnings.append("With centred rates, filtered estimates see three days ahead.")
     revisions = inputs.completeness(run)
     prepare = partial(_prepare, inputs, settings, centred_rates, revisions, earlier)
-    task = partial(_track, run.model)
+    identity, pooling = run.model, None
+    if pool:
+        pooling = Pooling.of(run, inputs.regions, partial(_task, prepare), shared, running)
+        identity, prepare = f"pooled {identity}", partial(_informed, prepare, pooling.inform)
+    task = partial(_track, identity)
     run_regions(run, task, inputs.regions, prepare, label="Tracking", **running)
+    if pooling is not None:
+        pooling.add_whole(run)
     inputs.caution_on_onsets(run)
     return finish(run, **running)
 
@@ -118,6 +134,19 @@ def _prepare(
     task = own.task(settings, revisions, region)
     others = inputs.other_tasks(own, region, settings, revisions)
     return _Prepared(replace(task, centred_rates=centred_rates), saved, others, own.warnings)
+
+
+def _task(prepare: Callable[[str], _Prepared], region: str) -> Task:
+    return prepare(region).task
+
+
+def _informed(
+    prepare: Callable[[str], _Prepared], inform: Callable[[str, Task], Task], region: str
+) -> _Prepared:
+    """Add what other regions say to a region's task, under each reading of its data."""
+    alone = prepare(region)
+    others = [(doubt, inform(region, task)) for doubt, task in alone.others]
+    return alone._replace(task=inform(region, alone.task), others=others)
 
 
 def _track(model_text: str, region: str, prepared: _Prepared, seed: int) -> RegionResult:

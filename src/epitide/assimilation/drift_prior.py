@@ -9,7 +9,10 @@ import numpy as np
 from epitide.arrays import Floats
 from epitide.assimilation.drift import Drift
 from epitide.assimilation.linear_kalman import LinearDrift
+from epitide.assimilation.settings import Safeguards
 from epitide.dynamics.linear import Rungs
+from epitide.dynamics.unknowns import Unknown
+from epitide.model import Parameter
 
 
 class Walk(NamedTuple):
@@ -46,7 +49,8 @@ class DriftPrior:
     long_run_sd: how far a bounded parameter strays from its start, on its own scale.
     jumps: the days over which a jump takes effect, its sd relative to the usual drift, and the
         days expected between two.
-    jump_rates: multiples of how often jumps come, equally likely.
+    jump_rates, rate_weights: multiples of how often jumps come, and how likely each is.
+    departure_weights: those of the walks, for a region's departure from a shared trend.
     level_shifts, outliers: the sd of the log of each, and the days expected between two.
     """
 
@@ -58,6 +62,8 @@ class DriftPrior:
         (1, 9.0, 150.0), (6, 9.0, 600.0), (12, 9.0, 400.0), (20, 9.0, 400.0), (32, 9.0, 600.0),
     )  # fmt: skip
     jump_rates: tuple[float, ...] = (0.05, 1.0, 2.5)
+    rate_weights: tuple[float, ...] = (1.0, 1.0, 1.0)
+    departure_weights: tuple[float, ...] = ()
     level_shifts: tuple[float, float] = (1.0, 3000.0)
     outliers: tuple[float, float] = (1.0, 300.0)
 
@@ -90,6 +96,25 @@ class DriftPrior:
         rows = np.arange(size - count, size + more)
         jumping = rows[drift.positions[drift.estimated]]
         return LinearDrift(rows, matrix, offsets, sd, jumping), first_sd[count:]
+
+    def covariances(self, step: int, count: int) -> list[Floats]:
+        """That of each kind of walk with the usual drift, on `count` days that are `step` apart."""
+        unknown = Unknown.of("", Parameter(value=1, varies=True), 0)
+        drift, found = Drift.of([unknown], np.zeros(1), Safeguards()), []
+        for kind in range(len(self.walks)):
+            linear, first_sd = self.linear(drift, (kind,), 1)
+            leap, noise = np.eye(3), np.zeros((3, 3))
+            for _ in range(step):
+                leap = linear.matrix @ leap
+                noise = linear.matrix @ noise @ linear.matrix.T + np.diag(linear.sd**2)
+            state = np.diag(np.append(self.long_run_sd, first_sd) ** 2)
+            crossed, covariance = np.zeros((3, count)), np.zeros((count, count))
+            for knot in range(count):
+                crossed[:, knot] = state[0]
+                covariance[knot] = crossed[0]
+                crossed, state = leap @ crossed, leap @ state @ leap.T + noise
+            found.append(covariance + np.tril(covariance, -1).T)
+        return found
 
     def kinds_of_jump(self, drift: Drift, series: int, levels: bool, outliers: bool) -> Floats:
         """A row for each kind: its channel, duration, variance and daily chance."""

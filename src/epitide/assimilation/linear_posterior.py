@@ -47,6 +47,12 @@ class LinearPosterior:
         none = self._work.none
         return float(self._constant - self._forward(changes, none, self._start.copy(), none) / 2)
 
+    def residuals(self, changes: Floats, start: Floats) -> Floats:
+        """Each report's innovation in standard deviations, from another mean of the first state."""
+        none, precision = self._work.none, self._system[2].precision
+        self._forward(changes, none, np.append(start, self._start[len(start) :]), none)
+        return np.asarray(self._work.scaled[precision > 0] / np.sqrt(precision[precision > 0]))
+
     def sweep(
         self, slots: Floats, changes: Floats, chances: Floats, random: np.random.Generator
     ) -> None:
@@ -60,10 +66,23 @@ class LinearPosterior:
     def mean(self, changes: Floats) -> LinearDraws:
         return self._paths(changes, np.zeros((1, self._shocks)))
 
-    def draw(self, changes: Floats, members: int, random: np.random.Generator) -> LinearDraws:
-        """Draw states given the jumps, in opposite pairs so that their centre is steady."""
+    @property
+    def model(self) -> LinearModel:
+        return self._system[0]
+
+    def draw(
+        self,
+        changes: Floats,
+        members: int,
+        random: np.random.Generator,
+        offsets: Floats | None = None,
+    ) -> LinearDraws:
+        """Draw states given the jumps, in opposite pairs so that their centre is steady.
+
+        `offsets` are each member's own, in place of the model's.
+        """
         normal = random.standard_normal((-(-members // 2), self._shocks))
-        return self._paths(changes, np.vstack([normal, -normal])[:members])
+        return self._paths(changes, np.vstack([normal, -normal])[:members], offsets)
 
     @property
     def _shocks(self) -> int:
@@ -71,19 +90,21 @@ class LinearPosterior:
         daily = len(drift.rows) + model.loadings.shape[1] + len(model.report_rows)
         return len(self._loadings) + len(model.observed) * int(daily)
 
-    def _paths(self, changes: Floats, normal: Floats) -> LinearDraws:
+    def _paths(self, changes: Floats, normal: Floats, offsets: Floats | None = None) -> LinearDraws:
         """Smooth a problem whose prior and reports are perturbed (Durbin and Koopman, 2002)."""
         model, work, days = self._system[0], self._work, len(changes)
         starts = self._start + normal[:, : len(self._loadings)] @ self._loadings
         kept = np.empty((len(normal), *model.kept.shape))
-        for start, own, path in zip(starts, normal[:, len(self._loadings) :], kept, strict=True):
-            shocks, adjoint = own.reshape(days, -1), np.zeros(len(start))
-            self._forward(changes, shocks, start.copy(), work.none)
-            backward(
-                *self._system, work.scaled, shocks, adjoint, 0, days, work.slopes, work.vectors[0]
-            )
+        system, spare = self._system, work.vectors[0]
+        for member, (start, path) in enumerate(zip(starts, kept, strict=True)):
+            if offsets is not None:
+                system = model._replace(offsets=offsets[member]), *system[1:]
+            shocks = normal[member, len(self._loadings) :].reshape(days, -1)
+            adjoint = np.zeros(len(start))
+            forward(*system, changes, shocks, start.copy(), 0, days, work.scaled, work.none, spare)
+            backward(*system, work.scaled, shocks, adjoint, 0, days, work.slopes, spare)
             start += self._loadings @ adjoint @ self._loadings
-            self._forward(changes, shocks, start.copy(), path)
+            forward(*system, changes, shocks, start.copy(), 0, days, work.scaled, path, spare)
         return LinearDraws(starts[:, : len(model.start)], kept)
 
     def _forward(self, changes: Floats, shocks: Floats, state: Floats, kept: Floats) -> float:

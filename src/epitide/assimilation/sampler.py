@@ -33,7 +33,10 @@ _CACHE_BYTES = 60e6
 
 
 class Sampler:
-    """`walks` holds each estimated drift's kind, and `changes` the sum of the jumps."""
+    """`walks` holds each estimated drift's kind, and `changes` the sum of the jumps.
+
+    `departing` is the estimated drift, if any, that is a departure from a shared trend.
+    """
 
     def __init__(
         self,
@@ -42,6 +45,7 @@ class Sampler:
         safeguards: Safeguards,
         random: np.random.Generator,
         prior: DriftPrior | None = None,
+        departing: int | None = None,
     ) -> None:
         self._linearisation, self._random = linearisation, random
         self._prior = prior = prior or DriftPrior()
@@ -49,6 +53,8 @@ class Sampler:
         self.noise = linearisation.guesses[0]
         walk_prior = np.log([walk.weight for walk in prior.walks])
         self._ladders = [*[walk_prior] * len(self.walks), *linearisation.ladders]
+        if departing is not None:
+            self._ladders[departing] = np.log(prior.departure_weights)
         self._proposals = [np.full(len(ladder), 1 / len(ladder)) for ladder in self._ladders]
         model = linearisation.model(self.noise)
         (days, series), size = model.observed.shape, len(model.start) + 2 * len(self.walks)
@@ -62,6 +68,8 @@ class Sampler:
         lengths = np.minimum(days - np.arange(0, days, STRETCH), STRETCH)
         filled = np.outer(self._chances.sum(axis=1), lengths) / SLOTS
         self._log_empty = -SLOTS * np.log1p(filled).sum(axis=1)
+        if departing is not None and len(self.walks) == 1:  # several drifts share one rate
+            self._log_empty += np.log(prior.rate_weights)
         self._rate = len(rates) // 2
 
         each = 8 * days * (size * series + size**2 / STRETCH + model.loadings[0].size + 30)

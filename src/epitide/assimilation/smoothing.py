@@ -13,6 +13,7 @@ from epitide.assimilation.problem import Problem
 from epitide.assimilation.record import NEW_LEVEL, OUTLIER, USED
 from epitide.assimilation.sampler import Sampler
 from epitide.assimilation.settings import FilterSettings
+from epitide.assimilation.shared_trend import Departure, SharedTrend
 from epitide.dynamics.linear import LearntNoise, LinearDraws, Linearisation, Rungs
 from epitide.errors import ModelError
 
@@ -46,23 +47,46 @@ def learns_drift(problem: Problem, settings: FilterSettings) -> bool:
     return learns and settings.method != "particle" and settings.safeguards.change_points
 
 
-def smooth(problem: Problem, settings: FilterSettings, random: np.random.Generator) -> Smoothed:
+def smooth(
+    problem: Problem,
+    settings: FilterSettings,
+    random: np.random.Generator,
+    trend: SharedTrend | None = None,
+) -> Smoothed:
     dynamics, guards, fallback = problem.dynamics, settings.safeguards, ""
     drift = Drift.of(dynamics.unknowns, dynamics.centres, guards)
     if learns_drift(problem, settings):
         try:
             with np.errstate(over="ignore", invalid="ignore"):  # a runaway estimate is caught
-                if dynamics.linearises:
-                    linearisation = dynamics.linearisation(problem.observations)
-                else:
-                    linearisation = PilotLinearisation(problem, settings, random)
-                sampler = Sampler(linearisation, drift, guards, random)
+                linearisation, sampler = settled_sampler(problem, settings, drift, random, trend)
                 return _sample(problem, linearisation, sampler, settings.members, random)
         except (ModelError, np.linalg.LinAlgError) as error:
-            fallback = str(error)
+            fallback = str(error) + " So this region is not pooled." * (trend is not None)
     filter = new_filter(problem, settings, random)
     ensembles = filter.smoothed()
     return Smoothed(ensembles, ensembles[:, -1].copy(), filter.record.verdict, fallback=fallback)
+
+
+def settled_sampler(
+    problem: Problem,
+    settings: FilterSettings,
+    drift: Drift,
+    random: np.random.Generator,
+    trend: SharedTrend | None = None,
+) -> tuple[Linearisation, Sampler]:
+    """Return a stand-in near the estimate, and a chain on it at the likeliest walks and noise."""
+    if problem.dynamics.linearises:
+        linearisation = problem.dynamics.linearisation(problem.observations)
+    else:
+        linearisation = PilotLinearisation(problem, settings, random)
+    prior = departing = None
+    if trend is not None:
+        linearisation = departure = Departure(linearisation, trend, problem, drift)
+        prior, departing = trend.prior, departure.channel
+    sampler = Sampler(linearisation, drift, settings.safeguards, random, prior, departing)
+    _find_reference(linearisation, sampler, len(problem.reported))
+    sampler.climb()
+    return linearisation, sampler
 
 
 def _sample(
@@ -73,15 +97,15 @@ def _sample(
     random: np.random.Generator,
 ) -> Smoothed:
     series = len(problem.reported)
-    _find_reference(linearisation, sampler, series)
-    sampler.climb()
     for _ in sampler.run(_WARM_UP):
         pass
     draws, noises, held = [], Counter[Rungs](), np.zeros((problem.days, 2 * series))
     sweeps = min(max(_SWEPT_DAYS // problem.days, _FEWEST_SWEEPS), _MOST_SWEEPS)
     pairs = np.bincount(np.arange(members) // 2 * sweeps // -(-members // 2), minlength=sweeps)
-    for count, _ in zip(pairs.tolist(), sampler.run(sweeps), strict=True):
-        draws += [sampler.posterior.draw(sampler.changes, count, random)] if count else []
+    for count, end, _ in zip(pairs.tolist(), pairs.cumsum(), sampler.run(sweeps), strict=True):
+        if count:
+            offsets = linearisation.own_offsets(sampler.posterior.model, range(end - count, end))
+            draws.append(sampler.posterior.draw(sampler.changes, count, random, offsets))
         noises[sampler.noise] += 1
         held += (np.abs(sampler.changes[:, -2 * series :]) > 1e-6) / sweeps
     noise = noises.most_common(1)[0][0]

@@ -18,6 +18,9 @@ def track(
     model: options.OptionalModel,
     *,
     inputs: options.Inputs,
+    pool: Annotated[
+        bool, flag(Option.POOL, None, "Let the regions share a trend, and inform each other's Rt.")
+    ] = False,
     resume: Annotated[
         str | None, flag(Option.RESUME, "RUN", "Go on from this run: filter only the new days.")
     ] = None,
@@ -68,6 +71,7 @@ def track(
         parameter_noise=parameter_noise,
         centred_rates=centred_rates,
         safeguards=not no_safeguards,
+        pool=pool,
         resume=resume,
         seed=seed,
         **inputs,
@@ -80,6 +84,7 @@ def track(
 
 def show_tracked(result: "Result") -> None:
     """Print one region's headline, or a row for each of several."""
+    from epitide.report.pooled import pooled_sentences
     from epitide.report.trend import trend_cells, trend_headline
 
     summaries = result.summaries
@@ -99,6 +104,8 @@ def show_tracked(result: "Result") -> None:
     else:
         headline = trend_headline(result.summary)
         output.say(f"{headline.text}\n{headline.detail}")
+    if pooled := result.run.summary.get("pooled"):
+        output.say(" ".join(pooled_sentences(pooled)))
     first = next(iter(summaries.values()))
     if first.get("generation_days"):
         subject = (

@@ -79,6 +79,10 @@ class Linearisation(ABC):
     def ensembles(self, draws: LinearDraws, noise: Rungs) -> tuple[Floats, Floats]:
         """Return the rows that the dynamics report on for all days, and the last day's ensemble."""
 
+    def own_offsets(self, model: LinearModel, members: range) -> Floats | None:
+        """Each member's offsets, if an input to the model is uncertain."""
+        return None
+
     def mirror(self, noise: Rungs) -> Rungs:
         """Swap sizes that can stand in for each other, which no move of one alone could do."""
         return noise

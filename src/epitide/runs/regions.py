@@ -1,9 +1,9 @@
 """Do one task for each of many regions."""
 
 import hashlib
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import closing
-from typing import TypeVar, Unpack
+from typing import Any, TypeVar, Unpack
 
 import cloudpickle
 
@@ -13,7 +13,8 @@ from epitide.runs.options import Progress, RunOptions
 from epitide.runs.parallel import as_finished
 from epitide.runs.parts import PackedPart, RegionResult, pack
 from epitide.runs.run import Run
-from epitide.runs.worker import Call
+from epitide.runs.worker import Call, Value
+from epitide.runs.workspace import Workspace
 
 Input = TypeVar("Input")
 
@@ -57,6 +58,51 @@ def run_regions(
             run.add_part(region, part, part.summary, part.warnings)
         else:
             run.failures[region] = tally.failures[region]
+
+
+def survey_regions(
+    task: Callable[[Input, int], Value],
+    regions: Sequence[str],
+    prepare: Callable[[str], Input],
+    seed: int,
+    label: str,
+    running: RunOptions,
+) -> tuple[dict[str, Value], dict[str, BaseException]]:
+    """Return `task(prepare(region), seed)` in the order of the regions, and the failures.
+
+    This is a first look at every region, for work that needs them all. Nothing is saved.
+    """
+    if (out := running.get("out")) is not None:
+        Workspace(out).check()
+    found: dict[str, Value] = {}
+    errors: dict[str, BaseException] = {}
+
+    def calls() -> Iterator[tuple[str, Call[bytes, Value]]]:
+        for region in regions:
+            try:
+                work = cloudpickle.dumps((task, prepare(region), region_seed(seed, region)))
+            except Exception as error:
+                errors[region] = error.with_traceback(None)
+            else:
+                yield region, Call(_survey_region, work)
+
+    with closing(as_finished(calls(), len(regions), running)) as finished:
+        for region, future in finished:
+            if failure := future.exception():
+                errors[region] = failure.with_traceback(None)
+            else:
+                found[region] = future.result()
+            if progress := running.get("progress"):
+                progress(label, len(found) + len(errors), len(regions))
+    return (
+        {region: found[region] for region in regions if region in found},
+        {region: errors[region] for region in regions if region in errors},
+    )
+
+
+def _survey_region(work: bytes) -> Any:
+    task, prepared, seed = cloudpickle.loads(work)
+    return task(prepared, seed)
 
 
 class _Tally:

@@ -28,7 +28,7 @@ def summarise(problem: Problem, ensembles: Floats, first_day: int = 0) -> Floats
     for first in range(0, ensembles.shape[1], DAYS_AT_ONCE):
         chunk = np.ascontiguousarray(ensembles[:, first : first + DAYS_AT_ONCE])
         quantities = [draws for _, draws in _quantities(problem, chunk, first_day + first)]
-        parts.append(_statistics(np.array(quantities, dtype=np.float32)))
+        parts.append(statistics(np.array(quantities, dtype=np.float32)))
     return significant(np.concatenate(parts, axis=1))
 
 
@@ -74,7 +74,7 @@ def _quantities(
             yield reports.name, expected
 
 
-def _statistics(draws: NDArray[np.float32]) -> Floats:
+def statistics(draws: NDArray[np.float32]) -> Floats:
     """A full sort with vector instructions is quicker than numpy.quantile's selection."""
     mean = draws.mean(axis=-1, keepdims=True).astype(np.float64)
     draws.sort(axis=-1)

@@ -4,8 +4,11 @@ from dataclasses import dataclass
 from statistics import mode
 from typing import Any
 
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
+from epitide.arrays import Floats
 from epitide.assimilation.drift import Drift
 from epitide.assimilation.problem import Problem
 from epitide.assimilation.settings import Safeguards
@@ -23,7 +26,7 @@ class Latest:
     @classmethod
     def of(cls, task: Task, seed: int) -> "Latest":
         problem = task.problem(smoothing=True)
-        smoothed = smooth(problem, task.settings, generator(seed, smoothing=True))
+        smoothed = smooth(problem, task.settings, generator(seed, smoothing=True), task.trend)
         return cls(problem.adopting(smoothed.noise), smoothed)
 
     def summary(self) -> dict[str, Any]:
@@ -46,6 +49,25 @@ class Latest:
         if noise := self.smoothed.noise:
             summary["overdispersion"] = {k: round(v, 6) for k, v in noise.transmission.items()}
         return summary | (headline(problem, self.smoothed.last) if dynamics.infected_rows else {})
+
+    def infections(self) -> Floats:
+        """Draws shaped (days, members)."""
+        days = range(self.problem.days)
+        quantities = self.problem.dynamics.quantities(self.smoothed.ensembles, days)
+        return next(draws for name, draws in quantities if name == "infections")
+
+    def infectiousness(self, infections: Floats) -> Floats:
+        """Weigh each day's earlier infections by the generation interval.
+
+        Days before the data count as the first.
+        """
+        dynamics, last, days = self.problem.dynamics, self.smoothed.last, self.problem.days
+        mean = dynamics.generation_moments(last, days - 1)[0]
+        if not 0 < mean < days:
+            return infections
+        shares = dynamics.generation_shares(last, days - 1, int(4 * mean) + 2)
+        padded = np.concatenate([infections[:1].repeat(len(shares) - 1, axis=0), infections])
+        return np.asarray(sliding_window_view(padded, len(shares), axis=0) @ shares[::-1])
 
     def arrays(self) -> dict[str, NDArray[Any]]:
         return self.problem.dynamics.saved(self.smoothed.last)

@@ -10,6 +10,7 @@ import pandas as pd
 from epitide.arrays import Floats
 from epitide.assimilation.filter import Filter
 from epitide.assimilation.methods import new_filter
+from epitide.assimilation.pooled_filter import Correction
 from epitide.assimilation.problem import Problem
 from epitide.data.doubts import Doubt
 from epitide.tracking import estimates
@@ -19,6 +20,7 @@ from epitide.tracking.headline import cori_table
 from epitide.tracking.latest import Latest
 from epitide.tracking.resuming import Arrays, Earlier, FilterCheckpoints
 from epitide.tracking.task import Task, generator
+from epitide.tracking.whole import part_of_whole
 
 
 @dataclass(frozen=True)
@@ -42,7 +44,8 @@ def track_region(
     checkpoints = FilterCheckpoints(filter, task, f"{identity} {task.population} {seed}")
     warnings = checkpoints.resume(earlier.arrays) if earlier else []
     taken_in = {"days_taken_in": problem.days - filter.state.day} if earlier else {}
-    filtered = _filter(filter, checkpoints, earlier)
+    filtered = _filter(filter, checkpoints, earlier, task.correction)
+    record = task.correction.forecasts(problem, filter.record) if task.correction else filter.record
 
     latest = Latest.of(task, seed)
     smoothed = estimates.summarise(latest.problem, latest.smoothed.ensembles)
@@ -53,7 +56,7 @@ def track_region(
             problem, {"filtered": filtered, "smoothed": smoothed}
         ),
         "observations": _observations_table(problem),
-        "checks": checks_table(problem, filter.record),
+        "checks": checks_table(problem, record),
     }
     summary = latest.summary() | taken_in
     if problem.dynamics.infected_rows:
@@ -61,10 +64,16 @@ def track_region(
         if (cori := cori_table(latest.problem, last, days, task.imported)) is not None:
             tables["cori"] = cori
     summary |= other_answers(others, seed)
-    return Tracked(tables, warnings, summary, checkpoints.arrays() | latest.arrays())
+    arrays = checkpoints.arrays() | latest.arrays() | (part_of_whole(latest) if task.trend else {})
+    return Tracked(tables, warnings, summary, arrays)
 
 
-def _filter(filter: Filter, checkpoints: FilterCheckpoints, earlier: Earlier | None) -> Floats:
+def _filter(
+    filter: Filter,
+    checkpoints: FilterCheckpoints,
+    earlier: Earlier | None,
+    correction: Correction | None,
+) -> Floats:
     """Filter the days still to do, summarising a few at a time so that none need be kept."""
     problem, first = filter.problem, filter.state.day
     parts = (
@@ -73,7 +82,10 @@ def _filter(filter: Filter, checkpoints: FilterCheckpoints, earlier: Earlier | N
     recent = np.empty((problem.dynamics.size, estimates.DAYS_AT_ONCE, filter.settings.members))
     for day in filter.run():
         checkpoints.note()
-        recent[:, day - first] = filter.state.ensemble
+        ensemble = filter.state.ensemble
+        recent[:, day - first] = (
+            correction.apply(problem, ensemble, day) if correction else ensemble
+        )
         if day + 1 in (first + estimates.DAYS_AT_ONCE, problem.days):
             parts.append(estimates.summarise(problem, recent[:, : day + 1 - first], first))
             first = day + 1

@@ -8,8 +8,10 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from epitide.assimilation.pooled_filter import Correction
 from epitide.assimilation.problem import Problem
 from epitide.assimilation.settings import FilterSettings
+from epitide.assimilation.shared_trend import SharedTrend
 from epitide.errors import EpitideError
 from epitide.model import Model
 from epitide.observation.revisions import Completeness
@@ -24,7 +26,10 @@ MAX_BYTES = 4e9  # for the smoother's ensembles
 
 @dataclass(frozen=True)
 class Task:
-    """`revisions` gives, by observation, how complete the latest counts are thought to be."""
+    """`revisions` gives, by observation, how complete the latest counts are thought to be.
+
+    `trend` and `correction` are what other regions add to the smoother and to the filter.
+    """
 
     model: Model
     series: Mapping[str, Series]
@@ -33,6 +38,8 @@ class Task:
     revisions: Mapping[str, Completeness] = field(default_factory=dict)
     imported: Series | None = None
     centred_rates: bool = False
+    trend: SharedTrend | None = None
+    correction: Correction | None = None
 
     def problem(self, smoothing: bool) -> Problem:
         problem = Problem.of(

@@ -21,6 +21,7 @@ from epitide.report.estimates import (
     unit_of,
 )
 from epitide.report.layers import Band, Layer, Line, Shade
+from epitide.report.pooled import pooled_section
 from epitide.report.theme import BLUE, ORANGE
 from epitide.report.timelines import timeline
 from epitide.runs.run import Run
@@ -48,6 +49,8 @@ def run_sections(run: Run) -> Iterator[Section]:
         "rising" if rising > falling else "falling" if falling > rising else "neutral",
     )
     yield Section("", [headline])
+    if "pooled" in run.tables:
+        yield pooled_section(run)
     yield Section("Chart of Rt by region", [Figure(rt_by_region(run))], folded=True)
 
 

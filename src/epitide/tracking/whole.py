@@ -1,0 +1,64 @@
+"""The Rt of pooled regions together: the mean of theirs, weighted by how many are infectious."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from epitide.arrays import Floats
+from epitide.tracking.estimates import STATISTICS, significant, statistics
+from epitide.tracking.latest import Latest
+from epitide.tracking.resuming import Arrays
+
+_DRAWS = 256
+
+
+def part_of_whole(latest: Latest) -> Arrays:
+    """Half precision is far finer than the draws' spread, and thousands of regions keep these."""
+    problem = latest.problem
+    if not problem.counts_people:
+        return {}
+    rt = problem.dynamics.rt(latest.smoothed.ensembles[:, :, :_DRAWS], range(problem.days))
+    return {
+        "whole_first": problem.dates[0].astype(np.int64),
+        "whole_rt": rt.clip(0, 1e4).astype(np.float16),
+        "whole_weight": latest.infectiousness(latest.infections().mean(axis=1)),
+    }
+
+
+def whole_rt(
+    parts: Iterable[Arrays], first: int, days: int
+) -> tuple[pd.DataFrame, dict[str, Any]] | None:
+    """Return its rows, and its headline on the last day that most regions have reached."""
+    sums: Any = None
+    weights, regions, ends = np.zeros(days), np.zeros(days, np.int64), []
+    for part in (part for part in parts if "whole_rt" in part):
+        rt, weight = part["whole_rt"].astype(np.float64), part["whole_weight"] + 1e-9
+        own = slice(start := int(part["whole_first"]) - first, start + len(rt))
+        sums = np.zeros((days, rt.shape[1])) if sums is None else sums
+        sums[own] += weight[:, None] * rt
+        weights[own] += weight
+        regions[own] += 1
+        ends.append(own.stop - 1)
+    if not ends:
+        return None
+    draws = sums / np.where(regions, weights, np.nan)[:, None]
+    rows, last = rows_of("rt", first, draws), sorted(ends)[(len(ends) - 1) // 2]
+    headline = {
+        "date": str(np.datetime64(first + last, "D")),
+        "regions": int(regions[last]),
+        "rt": float(rows["q0.5"][last]),
+        "rt_lower": float(rows["q0.025"][last]),
+        "rt_upper": float(rows["q0.975"][last]),
+        "probability_growing": float(np.mean(draws[last] > 1)),
+    }
+    return pd.DataFrame(rows.assign(regions=regions)[regions > 0]), headline
+
+
+def rows_of(variable: str, first: int, draws: Floats) -> pd.DataFrame:
+    """Summarise draws shaped (days, members), from a day that is counted from 1970."""
+    dates = (first + np.arange(len(draws))).astype("datetime64[D]").astype("datetime64[s]")
+    found = significant(statistics(draws.astype(np.float32)))
+    labels = {"date": dates, "variable": variable}
+    return pd.DataFrame(labels | dict(zip(STATISTICS, found.T, strict=True)))

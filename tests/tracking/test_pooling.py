@@ -1,0 +1,120 @@
+"""`track(pool=True)`, against simulated truth and dense Gaussian algebra."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import stats
+
+import epitide
+from benchmarks.pooling import GENERATION, one_step_score, score, simulated
+from epitide.assimilation import hierarchy
+from epitide.assimilation.drift_prior import DriftPrior, Walk
+from epitide.assimilation.knots import Knots
+from epitide.assimilation.trend_likelihood import TrendLikelihood
+
+REGIONS, DAYS = 6, 90
+
+
+def track(cases, **options):
+    return epitide.track(cases, **{"generation": GENERATION, "pool": True, "jobs": 1} | options)
+
+
+@pytest.fixture(scope="module")
+def together():
+    cases, truth = simulated(REGIONS, 0, seed=7, days=DAYS)
+    return cases, truth, track(cases)
+
+
+@pytest.fixture(scope="module")
+def few():
+    cases, _ = simulated(3, 0, seed=8, days=50)
+    cases = cases[(cases["region"] != "County 01") | (cases["date"] > "2021-01-12")]
+    return cases, track(cases)
+
+
+def test_regions_that_move_together_sharpen_each_other(together):
+    cases, truth, pooled = together
+    alone = track(cases, pool=False)
+    error, coverage = score(pooled, truth)
+    assert error < 0.8 * score(alone, truth)[0]
+    assert coverage > 0.9
+    assert score(pooled, truth, "filtered")[0] < score(alone, truth, "filtered")[0]
+    assert one_step_score(pooled.checks) < one_step_score(alone.checks)
+
+
+@pytest.mark.parametrize("variable", ["rt", "trend"])
+def test_the_whole_and_the_trend_are_the_common_rt(together, variable):
+    _, truth, pooled = together
+    rows = pooled.pooled[pooled.pooled["variable"] == variable]
+    assert (rows["regions"] == REGIONS).all()
+    assert ((rows["q0.025"] < truth[0]) & (truth[0] < rows["q0.975"])).mean() > 0.85
+    assert np.abs(rows["q0.5"] - truth[0]).mean() < 0.06
+
+
+def test_a_region_keeps_its_own_outbreak():
+    cases, truth = simulated(5, 0, seed=9, days=DAYS, outbreak=0.6)
+    rows = track(cases).estimates.query("variable == 'rt' and kind == 'smoothed'")
+    rt = rows.pivot(index="region", columns="date", values="q0.5").to_numpy()[:, 64:78]
+    assert rt.mean(axis=1) == pytest.approx(truth[:, 64:78].mean(axis=1), rel=0.17)
+
+
+def test_filtered_estimates_and_checks_see_no_later_data(few):
+    cases, whole = few
+    early = track(cases[cases["date"] <= "2021-02-10"])
+    for name, rows in (("estimates", "kind == 'filtered'"), ("checks", "series == 'cases'")):
+        found, known = (
+            r.table(name).query(f"{rows} and date <= '2021-02-10'") for r in (early, whole)
+        )
+        pd.testing.assert_frame_equal(found.reset_index(drop=True), known.reset_index(drop=True))
+
+
+def test_a_pooled_run_is_saved_and_reported(few, tmp_path):
+    _, here = few
+    saved = epitide.load(here.save(tmp_path))
+    assert saved.pooled["q0.975"].tolist() == here.pooled["q0.975"].tolist()
+    assert saved.summary["pooled"] == here.summary["pooled"]
+    assert "In 3 regions together" in (tmp_path / "report.html").read_text(encoding="utf-8")
+
+
+def test_a_compartmental_model_is_pooled_too():
+    cases, truth = simulated(4, 0, seed=10, days=DAYS)
+    pooled, alone = (track(cases, model="seir", population=1e6, pool=p) for p in (True, False))
+    error, coverage = score(pooled, truth)
+    assert error < score(alone, truth)[0]
+    assert coverage > 0.85
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"region": "County 00"}, "from 2 to"),
+        ({"method": "particle"}, "--method particle"),
+        ({"safeguards": False}, "--no-safeguards"),
+        ({"parameters": {"r0.drift": 0}}, "nothing that drifts"),
+    ],
+)
+def test_what_cannot_be_pooled_is_refused(few, options, message):
+    with pytest.raises(epitide.EpitideError, match=message):
+        track(few[0], **options)
+
+
+def test_a_regions_fit_is_its_gaussian_density():
+    random, knots = np.random.default_rng(0), Knots(0, 2, 6)
+    design = random.normal(size=(4, 6)).astype(np.float32)
+    region = TrendLikelihood(knots, design, random.normal(size=4), random.random(4))
+    trend, departures, offsets = random.normal(size=6), np.array([0.1, 2]), np.array([0.3, 1.5])
+    found = hierarchy._fit(region, knots, trend, np.zeros((6, 6)), departures, offsets)
+    level = design.astype(float).sum(axis=1)
+    for i, j in np.ndindex(2, 2):
+        noise = np.diag(1 + departures[j] ** 2 * region.spread)
+        law = stats.multivariate_normal(
+            design @ trend, noise + offsets[i] ** 2 * np.outer(level, level)
+        )
+        assert found[i, j] - 2 * np.log(2 * np.pi) == pytest.approx(law.logpdf(region.observed))
+
+
+def test_a_plain_walk_has_the_covariance_of_an_autoregression():
+    [found] = DriftPrior(walks=(Walk(1, 1),)).covariances(step=3, count=20)
+    days = 3 * np.arange(20)
+    kept = 1 - 0.07**2 / (2 * 0.6**2)
+    assert found == pytest.approx(0.6**2 * kept ** np.abs(days[:, None] - days), rel=0.01)
