@@ -60,6 +60,8 @@ class StateSpace:
         self._floors[self.infected_rows] = _FEWEST_INFECTED / strata
         self._declared = system.values()
         self._closed = system.closed
+        # Where people move between strata, only the total of them all is known.
+        self._conserved = np.ones(1) if model.moves else system.shares
 
     def __reduce__(self) -> tuple[type[StateSpace], tuple[System]]:
         return StateSpace, (self.system,)
@@ -68,7 +70,7 @@ class StateSpace:
         """The compartments. An update does not conserve people, so their total is restored."""
         state = np.exp(ensemble[: self.infections_row])
         if self._closed:
-            _restore_totals(state, population, self.system.shares, np.empty(state.shape[1]))
+            _restore_totals(state, population, self._conserved, np.empty(state.shape[1]))
         return state
 
     def values(self, ensemble: Floats, earlier: Floats | None = None) -> Floats:
@@ -88,6 +90,7 @@ class StateSpace:
         model = self.system.model
         counted = {s for i in observations for s in list(model.observations.values())[i].stock}
         names = counted | {flow.source for flow in model.flows.values()}
+        names.update(*(move.compartments or model.compartments for move in model.moves.values()))
         in_order = np.repeat(self.system.stages, len(self.system.strata))
         return [row for row, name in enumerate(in_order) if name in names]
 

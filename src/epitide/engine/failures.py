@@ -9,7 +9,8 @@ from epitide.arrays import Floats
 from epitide.engine.program import Layout
 from epitide.engine.stepper import MAX_STEPS_A_DAY
 from epitide.errors import ModelError
-from epitide.model.system import OUTSIDE, System
+from epitide.model.structure import Flow, Move
+from epitide.model.system import OUTSIDE, System, arriving
 
 _INSTANT = 1e-6  # days
 
@@ -52,7 +53,7 @@ def _bad_rate(system: System, rates: dict[str, Floats]) -> str:
     for name, rate in rates.items():
         if fault := _fault(rate):
             return (
-                f"the rate of the flow {name!r} ({system.model.flows[name].rate}) {fault}. A rate "
+                f"the rate of the flow {name!r} ({_declared(system)[name].rate}) {fault}. A rate "
                 "must be finite and not negative: check the values of its parameters, bound it "
                 "with max(0, ...), and divide by nothing that can be 0."
             )
@@ -60,8 +61,9 @@ def _bad_rate(system: System, rates: dict[str, Floats]) -> str:
 
 
 def _too_fast(system: System, rates: dict[str, Floats], most_steps: int) -> str:
-    flows = system.model.flows
-    fastest = max(rates, key=lambda name: (flows[name].source is not None, rates[name].max()))
+    flows = _declared(system)
+    inflows = {name for name, flow in system.model.flows.items() if flow.source is None}
+    fastest = max(rates, key=lambda name: (name not in inflows, rates[name].max()))
     return (
         f"the model needs more than {most_steps:,} steps a day. Its fastest flow is {fastest!r} "
         f"({flows[fastest].rate}), at {rates[fastest].max():.3g} per person per day. Rates are per "
@@ -79,9 +81,13 @@ def _fault(numbers: Floats) -> str:
     return "turns negative" if wrong[0] > -100 * _INSTANT else f"is {wrong[0]:g}"
 
 
+def _declared(system: System) -> dict[str, Flow | Move]:
+    return {**system.model.flows, **system.model.moves}
+
+
 def _rates(system: System, state: Floats, values: Floats, time: float) -> dict[str, Floats]:
     """The declared flows' rates, as the model writes them."""
-    flows = system.model.flows
+    flows = _declared(system)
     formulas = [system.lower(flow.rate) for flow in flows.values()]
     return dict(zip(flows, system.evaluate(formulas, state, values, time), strict=True))
 
@@ -89,9 +95,12 @@ def _rates(system: System, state: Floats, values: Floats, time: float) -> dict[s
 def _daily_change(system: System, state: Floats, values: Floats, time: float) -> Floats:
     moves = system.transitions
     change = np.zeros((len(state) + 1, *state.shape[1:]))  # the last row is OUTSIDE
-    flows = system.evaluate([move.people for move in moves], state, values, time)
+    leaving, entering = (
+        system.evaluate(each, state, values, time)
+        for each in ([m.people for m in moves], [arriving(m.people, m.route) for m in moves])
+    )
     with np.errstate(all="ignore"):
-        for move, people in zip(moves, flows, strict=True):
-            change[move.source] -= people
-            change[move.target] += people
+        for move, left, entered in zip(moves, leaving, entering, strict=True):
+            change[move.source] -= left
+            change[move.target] += entered
     return change[:OUTSIDE]

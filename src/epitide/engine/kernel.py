@@ -51,16 +51,17 @@ def compile_kernel(
 ) -> Kernel:
     """Return a kernel with the STEP job of a method of integration, or else with FLOWS."""
     key = (
-        tuple((move.source, move.target, move.rate) for move in system.transitions),
+        tuple((move.source, move.target, move.rate, move.route) for move in system.transitions),
         tuple(system.observations),
-        (len(system.stages), len(system.strata), len(system.values())),
+        (len(system.stages), len(system.strata), len(system.values()), len(system.contacts)),
         derivatives,
         method,
     )
     if key not in _compiled:
         _compiled[key] = _build(equations(system, derivatives), method)
     code, layout, rows, ends = _compiled[key]
-    return Kernel(code, code.address, layout, rows, ends, system.contacts.flatten())
+    contacts = np.append(system.contacts, np.eye(len(system.strata)))
+    return Kernel(code, code.address, layout, rows, ends, contacts)
 
 
 def _build(model: Equations, method: Method | None) -> tuple[Any, Layout, int, Integers]:
@@ -70,8 +71,11 @@ def _build(model: Equations, method: Method | None) -> tuple[Any, Layout, int, I
         stores[number] = [(target, value) for (target, _), value in zip(job, values, strict=True)]
     jobs = {number: arrange(job, model.strata) for number, job in stores.items()}
     ends = [
-        [OUTSIDE if stage == OUTSIDE else stage * model.strata + stratum for stage in flow]
-        for flow in model.ends
+        [
+            OUTSIDE if stage == OUTSIDE else stage * model.strata + own
+            for stage, own in zip(flow, (stratum, route.get(stratum, stratum)), strict=True)
+        ]
+        for flow, route in zip(model.ends, map(dict, model.routes), strict=True)
         for stratum in range(model.strata)
     ]
     code = _compile(model, jobs, _digest(model, stores))

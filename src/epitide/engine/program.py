@@ -9,7 +9,7 @@ from __future__ import annotations
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import reduce
+from functools import partial, reduce
 from itertools import chain, islice
 from typing import NamedTuple, TypeAlias
 
@@ -28,7 +28,7 @@ from epitide.model.expression import (
     substitute,
     walk,
 )
-from epitide.model.system import OUTSIDE, TIME, System, Transition
+from epitide.model.system import OUTSIDE, TIME, Route, System, Transition, arriving
 
 LANES = 32
 PACKED = 4  # numbers that fit in the narrowest vector
@@ -85,6 +85,8 @@ class Equations:
     strata: int
     size: int  # rows used
     ends: list[tuple[int, int]]  # each flow's source and target stage
+    routes: list[Route]  # and its strata, if it moves people between them
+    layers: int  # of contacts; an identity matrix follows them, which tells a stratum its place
     prepared: Stores
     drivers: list[Expression]
     people: list[Expression]  # in each flow, written in `driver` leaves
@@ -109,9 +111,9 @@ class Equations:
         """What each stage gains from the flows, less what it loses."""
         gains: list[list[Expression]] = [[] for _ in range(len(self.state) + 1)]
         losses: list[list[Expression]] = [[] for _ in gains]
-        for flow, (source, target) in zip(flows, self.ends, strict=True):
+        for flow, (source, target), route in zip(flows, self.ends, self.routes, strict=True):
             losses[source].append(flow)
-            gains[target].append(flow)
+            gains[target].append(arriving(flow, route, partial(_inside, self.layers)))
         return [add_up(g) - add_up(lost) for g, lost in zip(gains, losses, strict=True)][:OUTSIDE]
 
     def at(
@@ -148,7 +150,7 @@ def equations(system: System, derivatives: bool) -> Equations:
     negligible = minimum(system.total(held) * constant(1e-10), constant(0.01))
     negligible = maximum(negligible, constant(1e-12))
     rates = [move.rate for move in system.transitions]
-    if system.closed:
+    if system.closed and not system.model.moves:
         rates = substitute(rates, {system.population: held})
     moves = [replace(m, rate=rate) for m, rate in zip(system.transitions, rates, strict=True)]
     drivers, people, gains = _factorise(moves, len(system.stages))
@@ -173,14 +175,19 @@ def equations(system: System, derivatives: bool) -> Equations:
         for move in moves
     ]
     size = layout.prepared + len(prepared) * strata
+    routes = layout.copies * [move.route for move in moves]
     return Equations(
-        layout, strata, size, ends, prepared, drivers, people, gains, observed,
-        lowest[0], briefest[0], few[0],
+        layout, strata, size, ends, routes, len(system.contacts), prepared, drivers, people, gains,
+        observed, lowest[0], briefest[0], few[0],
     )  # fmt: skip
 
 
 def _driver(index: int) -> Expression:
     return node("driver", key=index)
+
+
+def _inside(layers: int, stratum: int) -> Expression:
+    return node("contact", key=(layers, stratum))
 
 
 def _varies(rate: Expression) -> bool:
@@ -204,16 +211,21 @@ def _factorise(
     # By stage and driver. The last entry is OUTSIDE.
     entering = [defaultdict[Expression, Expression](lambda: ZERO) for _ in range(stages + 1)]
     leaving = [factors.copy() for factors in entering]
+    arrivals = [ZERO] * (stages + 1)
     for move in moves:
         factor, value = move.rate, node("state", key=move.source)
         if move.source == OUTSIDE or _varies(move.rate):
             factor, value = ONE, move.people
         driver = drivers.setdefault(value, _driver(len(drivers)))
         people.append(factor * driver)
-        entering[move.target][driver] += factor
+        if move.route:
+            arrivals[move.target] += arriving(people[-1], move.route)
+        else:
+            entering[move.target][driver] += factor
         leaving[move.source][driver] += factor
     gains = [
         add_up(factor * driver for driver, factor in entering[stage].items())
+        + arrivals[stage]
         - add_up(factor * driver for driver, factor in leaving[stage].items())
         for stage in range(stages)
     ]
@@ -262,7 +274,7 @@ def _in_rows(
         elif part.op == "moved":
             first, spread, section = layout.moved + part.key * strata, strata > 1, layout.flows
         else:
-            return part
+            return _inside(len(system.contacts), part.key) if part.op == "stratum" else part
         value, change = row(first, spread), row(first + section // 2, spread)
         if part.op in ("parameter", "held"):
             value, change = node("steady", value), node("steady", change)

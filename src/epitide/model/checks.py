@@ -16,6 +16,7 @@ from epitide.options import Option
 BUILT_IN_NAMES = ("N", "t", "pi")
 MAX_ALL_STAGES = 200
 MAX_FLOW_ROWS = 10_000
+MAX_MOVING_ROWS = 500
 _KEY_COLUMNS = ("day", "date", "member", "stratum")
 _RESULT_NAMES = {
     "compartments": ("rt", "infections", *_KEY_COLUMNS),
@@ -31,6 +32,7 @@ def check(model: Structure) -> None:
     _check_names(model)
     _check_formulas(model)
     _check_flows(model)
+    _check_moves(model)
     _check_parameters(model)
     _check_observations(model)
     definitions_in_order(model)
@@ -75,7 +77,7 @@ def _require(name: str, known: Collection[str], what: str, place: Place) -> None
 
 def _check_names(model: Structure) -> None:
     taken: dict[str, str] = {}
-    for section in ("compartments", "parameters", "definitions", "flows", "observations"):
+    for section in ("compartments", "parameters", "definitions", "flows", "moves", "observations"):
         for name in getattr(model, section):
             place = (section, name)
             if not re.fullmatch(NAME, name) or len(name) > _LONGEST_NAME:
@@ -98,6 +100,7 @@ def formulas(model: Structure) -> Iterator[tuple[Place, str]]:
     """Yield every formula of a model, with its place."""
     yield from ((("definitions", name), text) for name, text in model.definitions.items())
     yield from ((("flows", name, "rate"), flow.rate) for name, flow in model.flows.items())
+    yield from ((("moves", name, "rate"), move.rate) for name, move in model.moves.items())
     yield from (
         (("observations", n, "fraction"), o.fraction) for n, o in model.observations.items()
     )
@@ -139,6 +142,38 @@ def _check_flows(model: Structure) -> None:
                 ("flows", name, "rate"),
                 f"A rate is per person in {flow.source}, so {flow.source} would be counted twice. "
                 f"Leave {flow.source} out of the rate.",
+            )
+
+
+def _check_moves(model: Structure) -> None:
+    rows = 0
+    for name, move in model.moves.items():
+        place = ("moves", name)
+        if model.strata is None:
+            raise MistakeError(place, "A move between strata needs a [strata] table.")
+        if name in model.flows:
+            raise MistakeError(place, f"{name!r} is already among the flows. Rename one of them.")
+        for key, names, known, what in (
+            ("from", move.sources, model.strata.names, "a stratum"),
+            ("to", move.targets, model.strata.names, "a stratum"),
+            ("compartments", move.compartments, model.compartments, "a compartment"),
+        ):
+            for used in names:
+                _require(used, known, what, (*place, key))
+            if key != "to" and len(set(names)) < len(names):
+                raise MistakeError(
+                    (*place, key), "A name is listed twice. For a second way out, add another move."
+                )
+        if len(move.sources) != len(move.targets):
+            raise MistakeError(place, "Give one stratum in `to` for each in `from`.")
+        if any(a == b for a, b in zip(move.sources, move.targets, strict=True)):
+            raise MistakeError(place, "A stratum leads to itself. Leave it out of both lists.")
+        stages = sum(model.stages.get(c, 1) for c in move.compartments or model.compartments)
+        if (rows := rows + stages * len(move.sources)) > MAX_MOVING_ROWS:
+            raise MistakeError(
+                place,
+                f"Pairs of strata times stages may be at most {MAX_MOVING_ROWS} in all moves. "
+                "Use fewer strata, or name fewer compartments.",
             )
 
 

@@ -26,6 +26,17 @@ def flow_rows(model: Model) -> Iterator[Row]:
             "new_infections": flow.new_infections,
             "description": flow.description,
         }
+    for name, move in model.moves.items():
+        who = ", ".join(move.compartments) or "all"
+        for source, target in zip(move.sources, move.targets, strict=True):
+            yield {
+                "flow": name,
+                "from": f"{who} [{source}]",
+                "to": f"{who} [{target}]",
+                "rate": move.rate,
+                "new_infections": False,
+                "description": move.description,
+            }
 
 
 def equation_rows(model: Model) -> Iterator[Row]:
@@ -34,6 +45,8 @@ def equation_rows(model: Model) -> Iterator[Row]:
         flows = model.flows.values()
         terms = [f"+ {_people(model, flow)}" for flow in flows if flow.target == name]
         terms += [f"- {_people(model, flow)}" for flow in flows if flow.source == name]
+        moves = (key for key, move in model.moves.items() if name in (move.compartments or [name]))
+        terms += [f"+ net {key}" for key in moves]
         change = " ".join(terms).removeprefix("+ ") or "0"
         yield {"compartment": name, "equation": f"d{name}/dt = {change}"}
 

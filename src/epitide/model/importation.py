@@ -218,11 +218,18 @@ def _with_copies(model: Model, course: _Course, entries: Mapping[str, float]) ->
         )
         for name, one in model.observations.items()
     }
+    moves = {
+        name: move.replace(
+            compartments=with_theirs(move.compartments, before), rate=with_names(move.rate, both)
+        )
+        for name, move in model.moves.items()
+    }
     copied = model.replace(
         compartments=(*model.compartments, *(_copy(c) for c in model.compartments if c in before)),
         stages=model.stages | {_copy(c): n for c, n in model.stages.items() if c in before},
         definitions=definitions,
         flows=flows | copies,
+        moves=moves,
         observations=observations,
     )
     each = (

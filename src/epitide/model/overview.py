@@ -12,6 +12,7 @@ from epitide.model.initial import with_population
 from epitide.model.model import Model
 from epitide.model.reproduction import NOMINAL_POPULATION, Reproduction
 from epitide.model.schedule import declared_schedule
+from epitide.model.structure import Flow, Move
 from epitide.model.system import OUTSIDE, System
 from epitide.model.timing import day_of
 from epitide.options import Option
@@ -127,12 +128,14 @@ class Overview:
         return Period(day, float(r0), mean, sd, float(growth))
 
     def _check_rates(self) -> None:
-        system, flows = self.system, self.system.model.flows
+        system, model = self.system, self.system.model
+        flows: dict[str, Flow | Move] = {**model.flows, **model.moves}
         state = self._state + 1e-6 * self._state.max()  # an empty compartment may be a divisor
         rates = [system.lower(flow.rate) for flow in flows.values()]
         found = system.evaluate(rates, state, self._schedule.apply(system.values(), 0))
         for (name, flow), rate in zip(flows.items(), found, strict=True):
-            wrong = rate[~np.isfinite(rate) | ((rate < 0) & (flow.source is not None))]
+            per_person = isinstance(flow, Move) or flow.source is not None
+            wrong = rate[~np.isfinite(rate) | ((rate < 0) & per_person)]
             if len(wrong):
                 raise ModelError(
                     f"The rate of the flow {name!r} ({flow.rate}) comes to {wrong[0]:g}. A rate "

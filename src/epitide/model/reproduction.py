@@ -7,7 +7,7 @@ the current state, so Rt includes the depletion of susceptibles.
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 
 import numpy as np
@@ -16,12 +16,13 @@ from epitide.arrays import Floats
 from epitide.model.expression import ONE, ZERO, Expression, add_up, constant, node, substitute, walk
 from epitide.model.infected import Infected
 from epitide.model.initial import initial_state, remainder_compartment
-from epitide.model.system import OUTSIDE, System, Transition
+from epitide.model.system import OUTSIDE, System, Transition, arriving
 
 NOMINAL_POPULATION = 1e6  # where none is given; in most models R0 does not depend on it
 
 _NEVER = constant(1e-100)  # a rate of leaving, so that a dead end that nobody enters is not 0 / 0
 _ENDLESS = 1e50
+_LEAST_RATE = 1e-12  # the same, where V is solved as numbers
 _POWER_ITERATIONS = 200
 _MEMBERS_AT_ONCE = 20_000  # keeps the intermediate arrays in cache
 _CARRIER = node("carrier")  # stands for the stratum of the infected person until it is chosen
@@ -43,6 +44,7 @@ class Reproduction:
         self._shedding = [move for move in self._carriers.shedding if move not in crossing]
         self._infections = self._carriers.infections + crossing
         self.entries = sorted({m.target for m in self._infections} & set(self.infected))
+        self._moves = [m for m in system.transitions if m.route and m.source in self.infected]
 
     def r0(
         self,
@@ -151,7 +153,7 @@ class Reproduction:
         for stage in self.infected:
             column = dict.fromkeys(self.infected, ZERO)
             for move in self.system.transitions:
-                if move.source == stage:
+                if move.source == stage and not move.route:
                     column[stage] += move.rate
                     if move.target in column and not move.new_infections:
                         column[move.target] -= move.rate
@@ -165,8 +167,11 @@ class Reproduction:
     def _f_and_v(self) -> tuple[list[list[Expression]], list[list[Expression]]]:
         each = [{stage: ONE} for stage in self.infected]
         caused = self._matrix([self._caused(people, self.infected) for people in each])
-        moved = self._matrix([[_CARRIER * rate for rate in column] for column in self._passages])
-        return caused, moved
+        moved = [[_CARRIER * rate for rate in column] for column in self._passages]
+        for move in self._moves:
+            at, leaving = self.infected.index(move.source), _CARRIER * move.rate
+            moved[at][at] += leaving - arriving(leaving, move.route)
+        return caused, self._matrix(moved)
 
     def _days_spent(self, entry: int) -> dict[int, Expression]:
         """Solve V x = one person at `entry`. V is an M-matrix, so it needs no pivoting."""
@@ -192,7 +197,22 @@ class Reproduction:
         return self._matrix([self._caused(self._days_spent(e), self.entries) for e in self.entries])
 
     def _next_generation(self, state: Floats, values: Floats, day: Floats) -> Floats:
-        return self._evaluate(self._next_generation_columns, state, values, day)
+        if not self._moves:
+            return self._evaluate(self._next_generation_columns, state, values, day)
+        # V now joins the strata, so it cannot be solved for each on its own.
+        f, v = (self._evaluate(m, state, values, day).transpose(2, 0, 1) for m in self._f_and_v)
+        rows = self._rows(self.entries, self.infected)
+        identity = np.eye(v.shape[1])
+        spent = np.linalg.solve(v + _LEAST_RATE * identity, identity[None][:, :, rows])
+        found = f[:, rows] @ spent
+        found[(spent > 0.01 / _LEAST_RATE).any(axis=(1, 2)) & (found > 1e6).any(axis=(1, 2))] = (
+            np.inf
+        )
+        return np.asarray(found.transpose(1, 2, 0))
+
+    def _rows(self, stages: Sequence[int], among: list[int]) -> list[int]:
+        size = len(self.system.strata)
+        return [among.index(s) * size + own for s in stages if s in among for own in range(size)]
 
     def _matrix(self, columns: list[list[Expression]]) -> list[list[Expression]]:
         """Repeat each column for each stratum that the infected person can be in."""

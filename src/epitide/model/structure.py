@@ -7,7 +7,7 @@ from collections.abc import Mapping
 from typing import Annotated, Any, Literal
 
 import numpy as np
-from pydantic import Field, field_validator, model_validator
+from pydantic import BeforeValidator, Field, field_validator, model_validator
 
 from epitide.model.declaration import Declaration, Flag, MistakeError
 from epitide.model.observations import Formula, Observation
@@ -37,6 +37,27 @@ class Flow(Declaration):
         super().__init__(**fields)
 
 
+def _one_or_more(value: Any) -> Any:
+    return (value,) if isinstance(value, str) else value
+
+
+_Listed = Annotated[tuple[str, ...], BeforeValidator(_one_or_more)]
+
+
+class Move(Declaration):
+    """People who change stratum at a daily rate per person, and keep their compartment and stage.
+
+    Each of `sources` leads to its partner in `targets` (`from` and `to` in a file). With no
+    `compartments`, people move in all of them.
+    """
+
+    sources: _Listed = Field(alias="from", min_length=1)
+    targets: _Listed = Field(alias="to", min_length=1)
+    rate: Formula
+    compartments: _Listed = ()
+    description: str = ""
+
+
 class Structure(Declaration):
     """A model's fields, before the checks that they fit together."""
 
@@ -53,6 +74,7 @@ class Structure(Declaration):
     parameters: dict[str, Parameter] = Field(default_factory=dict, max_length=MAX_ENTRIES)
     definitions: dict[str, Formula] = Field(default_factory=dict, max_length=MAX_ENTRIES)
     flows: dict[str, Flow] = Field(min_length=1, max_length=MAX_ENTRIES)
+    moves: dict[str, Move] = Field(default_factory=dict, max_length=MAX_ENTRIES)
     observations: dict[str, Observation] = Field(default_factory=dict, max_length=MAX_ENTRIES)
     initial: dict[str, Formula] = Field(default_factory=dict)
 
@@ -83,4 +105,11 @@ class Structure(Declaration):
         if not stock:
             return "new"
         leaves = any(f.source in stock and f.target not in stock for f in self.flows.values())
+        counted = self.observations[name].strata
+        leaves |= any(
+            source in counted and target not in counted
+            for move in self.moves.values()
+            if set(stock).intersection(move.compartments or stock)
+            for source, target in zip(move.sources, move.targets, strict=False)
+        )
         return "level" if leaves else "cumulative"

@@ -9,9 +9,10 @@ from __future__ import annotations
 
 import datetime as dt
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import TypeAlias
 
 import numpy as np
 
@@ -29,21 +30,44 @@ from epitide.options import Option
 TIME = node("time")
 OUTSIDE = -1  # the source of a birth and the target of a death
 
+Route: TypeAlias = tuple[tuple[int, int], ...]
+
 
 @dataclass(frozen=True)
 class Transition:
-    """A flow between stages. `name` is the model's flow, or empty from one stage to the next."""
+    """A flow between stages. `name` is the model's flow, or empty from one stage to the next.
+
+    A move between strata has no name, and its `route` pairs each stratum with the one it leads to.
+    """
 
     name: str
     source: int
     target: int
     rate: Expression
     new_infections: bool = False
+    route: Route = ()
 
     @property
     def people(self) -> Expression:
         """People moving per day."""
         return self.rate if self.source == OUTSIDE else self.rate * node("state", key=self.source)
+
+
+def in_stratum(stratum: int) -> Expression:
+    """1 in this stratum, and 0 in the others."""
+    return node("stratum", key=stratum)
+
+
+def arriving(
+    people: Expression, route: Route, inside: Callable[[int], Expression] = in_stratum
+) -> Expression:
+    """Those who reach each stratum, from those who leave each. With no route, they stay in it."""
+    if not route:
+        return people
+    return add_up(
+        inside(target) * node("total", people, key=tuple(a for a, b in route if b == target))
+        for target in sorted({target for _, target in route})
+    )
 
 
 class System:
@@ -204,7 +228,16 @@ class System:
             last = first[name] + count - 1
             pace = add_up(move.rate for move in moves if move.source == last)
             moves += [Transition("", stage, stage + 1, pace) for stage in range(first[name], last)]
-        return moves
+        return [*moves, *self._between_strata()]
+
+    def _between_strata(self) -> Iterator[Transition]:
+        for move in self.model.moves.values():
+            ends = (map(self.strata.index, names) for names in (move.sources, move.targets))
+            route = tuple(zip(*ends, strict=True))
+            rate = add_up(in_stratum(source) for source, _ in route) * self.lower(move.rate)
+            for stage, name in enumerate(self.stages):
+                if name in (move.compartments or self.stages):
+                    yield Transition("", stage, stage, rate, route=route)
 
     def _observed(self, name: str) -> Expression:
         observation, flows = self.model.observations[name], list(self.model.flows)
