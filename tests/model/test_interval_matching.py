@@ -69,7 +69,10 @@ def cohort(model):
     return r0, once / r0, np.sqrt(twice / r0 - (once / r0) ** 2)
 
 
-@pytest.mark.parametrize("model", [*built_in_names(), LITERAL], ids=lambda m: getattr(m, "name", m))
+ONE_WAY_IN = [name for name in built_in_names() if name != "two-variants"]
+
+
+@pytest.mark.parametrize("model", [*ONE_WAY_IN, LITERAL], ids=lambda m: getattr(m, "name", m))
 def test_every_model_gets_the_interval_and_keeps_r0(model):
     model = epitide.load_model(model)
     if "imported" in model.parameters:

@@ -10,6 +10,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from epitide.api.contacts import age_assumptions, age_warnings
+from epitide.api.counted import with_counts
 from epitide.api.imports import Imports, find_imported
 from epitide.api.measurements import pair
 from epitide.api.model_choice import ModelSource, choose_model
@@ -81,6 +82,8 @@ class Inputs:
         }
         warnings = [warning for one in series.values() for warning in one.warnings]
         model = _with_columns(model, table, region)
+        model, said = with_counts(model, table, region)
+        warnings += said
         imported = None
         if self.imports is not None:
             imported = self.imports.cases.daily(table, region, list(series.values()))
@@ -226,6 +229,12 @@ def gather(
         columns = match_series(table, kinds, series)
     regions, assumed = table.select(region), [*assumed, *table.assumptions]
     followed = [p.series for p in model.parameters.values() if isinstance(p.series, str)]
+    followed += [p.counts for p in model.parameters.values() if p.counts]
+    if not takes_units and (shares := [n for n in columns if model.observations[n].out_of]):
+        raise ModelError(
+            f"A fit cannot use the share {shares[0]!r}. Track it, or name only the other series "
+            f"with {Option.SERIES}."
+        )
     warnings = unused_imports_warnings(table, [*columns.values(), *followed])
     unlike = [column for column in columns.values() if not table.unit(column).is_people]
     if not takes_units:

@@ -154,7 +154,7 @@ def _assumptions(model: Model, euler: bool) -> list[str]:
     assumptions += [
         f"{name} is {parameter.value}, as there are no data to read it from."
         for name, parameter in model.parameters.items()
-        if parameter.from_data
+        if parameter.from_data or parameter.counts
     ]
     if euler:
         assumptions.append("One Euler step a day, which only approximates the equations.")

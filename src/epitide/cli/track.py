@@ -86,6 +86,7 @@ def show_tracked(result: "Result") -> None:
     """Print one region's headline, or a row for each of several."""
     from epitide.report.pooled import pooled_sentences
     from epitide.report.trend import trend_cells, trend_headline
+    from epitide.report.variants import variant_sentences
 
     summaries = result.summaries
     if len(summaries) > 1:
@@ -104,6 +105,9 @@ def show_tracked(result: "Result") -> None:
     else:
         headline = trend_headline(result.summary)
         output.say(f"{headline.text}\n{headline.detail}")
+    for region, summary in list(summaries.items())[:_MOST_REGIONS_SHOWN]:
+        if "variant" in summary:
+            output.say(f"{region}: " * (len(summaries) > 1) + variant_sentences(summary["variant"]))
     if pooled := result.run.summary.get("pooled"):
         output.say(" ".join(pooled_sentences(pooled)))
     first = next(iter(summaries.values()))

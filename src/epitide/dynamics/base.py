@@ -36,6 +36,7 @@ class Dynamics(ABC):
     infected_rows: people who can still pass the infection on. Without any, there is no Rt.
     compartments: the names among `quantities` that count people at a time.
     susceptible: the one of them that infection depletes, if any.
+    variant: the observation of a variant's share, if there is one.
     linearises: whether they make their own linear stand-in; otherwise a pilot run does.
     """
 
@@ -47,6 +48,7 @@ class Dynamics(ABC):
     compartments: Sequence[str] = ()
     susceptible: str | None = None
     population: float | None = None
+    variant: str | None = None
     linearises = False
 
     @abstractmethod
@@ -84,6 +86,10 @@ class Dynamics(ABC):
 
     def generation_shares(self, ensemble: Floats, day: int, days: int) -> Floats:
         """The share of those intervals that last 0, 1, ... days, up to about `days`."""
+        raise NotImplementedError
+
+    def growth_advantages(self, ensemble: Floats, day: int) -> Floats:
+        """With a `variant`: its daily growth rate less that of the rest."""
         raise NotImplementedError
 
     def level_rows(self, observation: int) -> list[int]:

@@ -16,6 +16,7 @@ from epitide.dynamics.state_space import StateSpace
 from epitide.engine import Trajectory
 from epitide.model import Model, System, from_toml
 from epitide.model.initial import remainder_compartment
+from epitide.model.reproduction import weighted
 from epitide.model.schedule import Schedule
 from epitide.observation.model import ObservationModel
 
@@ -46,6 +47,7 @@ class Compartmental(Dynamics):
         self.report_rows, self.infected_rows = space.report_rows, space.infected_rows
         self.compartments = list(model.compartments)
         self.susceptible = remainder_compartment(model) if space.infected_rows else None
+        self.variant = variants.name if (variants := space.reproduction.variants) else None
         self._days = len(observations[0].observed)
         self._steppers: dict[int, tuple[Callable[[Floats, Floats, int], Trajectory], Floats]] = {}
         self._fixed = np.flatnonzero(
@@ -91,6 +93,8 @@ class Compartmental(Dynamics):
         people, values = self._people_and_values(ensembles, days)
         if space.infected_rows:
             yield "rt", space.rt_of(people, values, days)
+        if self.variant:
+            yield from space.variant_quantities(people, values, days)
         if system.infection_rows:
             yield "infections", np.exp(ensembles[space.infections_row])
         for name in self.compartments:
@@ -101,7 +105,15 @@ class Compartmental(Dynamics):
             yield unknown.name, each[0] if len(each) == 1 else np.tensordot(system.shares, each, 1)
 
     def growth_rates(self, ensemble: Floats, day: int) -> Floats:
-        return self.space.reproduction.growth(*self._on(ensemble, day), day + 0.5)[0]
+        reproduction, (people, values) = self.space.reproduction, self._on(ensemble, day)
+        if self.variant is None:
+            return reproduction.growth(people, values, day + 0.5)[0]
+        each = reproduction.growth_by_variant(people, values, day + 0.5)
+        return weighted(each, reproduction.people_by_variant(people))
+
+    def growth_advantages(self, ensemble: Floats, day: int) -> Floats:
+        own, rest = self.space.reproduction.growth_by_variant(*self._on(ensemble, day), day + 0.5)
+        return np.asarray(own - rest)
 
     def generation_moments(self, ensemble: Floats, day: int) -> tuple[float, float]:
         return self.space.reproduction.generation_interval(*self._typical(ensemble, day), day + 0.5)

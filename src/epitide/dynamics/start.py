@@ -17,6 +17,7 @@ from epitide.observation.model import ObservationModel
 
 SPREAD = 0.5  # of a drifting parameter with no prior, on its own scale
 _LEVEL_SPREAD = 0.7  # of the log of the outbreak's size
+_ODDS_SPREAD, _BOUNDED_ODDS_SPREAD = 1.5, 2.5  # of a variant's log odds
 _SETTLING_DAYS = 21
 _SEED_SHARE = 1e-9
 _LARGEST_SHARE = 0.5  # of the susceptible, that the outbreak before the data may have reached
@@ -41,6 +42,8 @@ def first_ensemble(
         days = _SETTLING_DAYS + max(len(one.delay) for one in observations)
         tiny = _settle(space, schedule, background, values, _SEED_SHARE * population, days)
         state, daily = _scaled_to_reports(space, observations, background, *tiny, random)
+        if space.share is not None:
+            daily[:, space.share] = _mix_variants(space, observations, state, values, random)
     else:
         state = background * np.exp(_LEVEL_SPREAD * random.standard_normal(background.shape))
         daily = np.zeros((1, len(observations), members))
@@ -118,6 +121,39 @@ def _scaled_to_reports(
     return started, size * daily
 
 
+def _mix_variants(
+    space: StateSpace,
+    observations: Sequence[ObservationModel],
+    state: Floats,
+    values: Floats,
+    random: np.random.Generator,
+) -> Floats:
+    """Share the infected out between the variant and the rest, in place, and return its odds.
+
+    A first report of none, or of all, only bounds the odds, which may then be far beyond it.
+    """
+    reports, members = observations[space.share or 0], state.shape[1]
+    centre, spread = 0.0, _BOUNDED_ODDS_SPREAD
+    if len(known := np.flatnonzero(np.isfinite(reports.observed))):
+        day = known[0]
+        trials = reports.base[day] / reports.worth[day]
+        side = int(reports.observed[day] > trials - 0.5) - int(reports.observed[day] < 0.5)
+        centre = np.log(reports.rough[day] / trials) + side * _BOUNDED_ODDS_SPREAD
+        spread = _BOUNDED_ODDS_SPREAD if side else _ODDS_SPREAD
+        # The report is of a later day, and each member gets there at its own advantage.
+        own, rest = space.reproduction.growth_by_variant(state, values)
+        centre -= (own - rest) * (day + 1 - reports.days_covered[day] / 2)
+    log_odds = centre + spread * np.clip(random.standard_normal(members), -3, 3)
+    odds, others = (
+        np.exp(log_odds.clip(-15, 15)),
+        np.setdiff1d(space.infected_rows, space.variant_rows),
+    )
+    infected = state[space.infected_rows].sum(axis=0)
+    for rows, share in ((space.variant_rows, odds / (1 + odds)), (others, 1 / (1 + odds))):
+        state[rows] *= share * infected / np.maximum(state[rows].sum(axis=0), 1e-300)
+    return np.asarray(odds)
+
+
 def _settle(
     space: StateSpace,
     schedule: Schedule,
@@ -159,7 +195,7 @@ def _anchor(observations: Sequence[ObservationModel]) -> tuple[int, int]:
             index,
         )
         for index, one in enumerate(observations)
-        if len(known := np.flatnonzero(np.isfinite(one.observed)))
+        if len(known := np.flatnonzero(np.isfinite(one.observed))) and not one.declared.out_of
     ]
     day, *_, index = min(firsts)
     return index, day

@@ -2,12 +2,12 @@
 
 The rows are, in order: the log of each compartment; the log of the day's infections; for each
 observation, the log of its next report and of those still held back by its delay; and each
-drifting or uncertain parameter on its own scale.
+drifting or uncertain parameter on its own scale. A variant's share is held as its odds.
 """
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -17,6 +17,7 @@ from epitide.dynamics.unknowns import Unknown
 from epitide.engine import Solver, Trajectory
 from epitide.engine.jit import jit
 from epitide.model import System
+from epitide.model.expression import node, substitute
 from epitide.model.renewal import scale_name
 from epitide.model.reproduction import Reproduction
 from epitide.model.schedule import Schedule
@@ -25,6 +26,7 @@ from epitide.observation.model import delay_shares
 _TOLERANCE = 1e-3  # of the solver; far below any report's error
 _NOBODY = 1e-3  # stands for zero, whose log does not exist
 _FEWEST_INFECTED = 0.02  # so that an outbreak can be picked up again after it has died out
+_LEAST_SHARE = 1e-9
 
 
 class StateSpace:
@@ -58,6 +60,12 @@ class StateSpace:
         self._infection_flows = np.array(system.infection_rows, dtype=np.int64)
         self._floors = np.full(self.first_unknown, _NOBODY / strata)
         self._floors[self.infected_rows] = _FEWEST_INFECTED / strata
+        self.share: int | None = None  # the observation that is a variant's
+        self.variant_rows: list[int] = []
+        if variants := self.reproduction.variants:
+            self.share = list(model.observations).index(variants.name)
+            self.variant_rows = [s * strata + g for s in variants.counted for g in range(strata)]
+            self._floors[edges[self.share] : edges[self.share + 1]] = _LEAST_SHARE
         self._declared = system.values()
         self._closed = system.closed
         # Where people move between strata, only the total of them all is known.
@@ -99,6 +107,8 @@ class StateSpace:
         model = self.system.model
         name = list(model.observations)[observation]
         rows = list(range(self._edges[observation], self._edges[observation + 1]))
+        if observation == self.share:
+            return rows + self.variant_rows
         if scales := [unknown.row for unknown in self.unknowns if unknown.name == scale_name(name)]:
             return rows + scales
         for stock in model.observations[name].stock:
@@ -119,6 +129,9 @@ class StateSpace:
     def record(self, ensemble: Floats, day: Trajectory, opens: Flags) -> None:
         """Write one day's trajectory into the ensemble's rows."""
         counts = ensemble[: self.first_unknown]
+        if self.share is not None:
+            shares = day.observations[0, self.share]
+            shares /= np.maximum(1 - shares, _LEAST_SHARE)
         if self._delayed or False in opens.tolist():
             reports = counts[self.infections_row + 1 :]
             np.exp(reports, out=reports)
@@ -133,6 +146,24 @@ class StateSpace:
         rows, _, members = values.shape
         midday = np.repeat(np.asarray(days) + 0.5, members)
         return self.reproduction.rt(people, values.reshape(rows, -1), midday).reshape(-1, members)
+
+    def variant_quantities(
+        self, people: Floats, values: Floats, days: Sequence[int]
+    ) -> Iterator[tuple[str, Floats]]:
+        """The Rt of the variant and of the rest, and its share as each day ends."""
+        system, (rows, _, members) = self.system, values.shape
+        name = list(system.model.observations)[self.share or 0]
+        at = people, values.reshape(rows, -1), np.repeat(np.asarray(days) + 0.5, members)
+        found = [*self.reproduction.rt_by_variant(*at), self.variant_share(*at)]
+        for label, draws in zip((f"rt_{name}", "rt_rest", f"share_{name}"), found, strict=True):
+            yield label, draws.reshape(-1, members)
+
+    def variant_share(self, people: Floats, values: Floats, day: Floats | float) -> Floats:
+        """Its share of the flows at one moment."""
+        moves = self.system.transitions
+        flows = {node("moved", key=index): move.people for index, move in enumerate(moves)}
+        share = substitute([self.system.observations[self.share or 0]], flows)
+        return np.asarray(self.system.evaluate(share, people, values, day)[0][0])
 
     def values_on(self, ensembles: Floats, days: Sequence[int], schedule: Schedule) -> Floats:
         """The parameter values in force, shaped (parameter rows, days, members)."""

@@ -219,6 +219,7 @@ def _check_observations(model: Structure) -> None:
         place = ("observations", name)
         for key, names, known, what in (
             ("flow", observation.flow, model.flows, "a flow"),
+            ("out_of", observation.out_of, model.flows, "a flow"),
             ("stock", observation.stock, model.compartments, "a compartment"),
             ("strata", observation.strata, strata, "a stratum"),
         ):
@@ -226,9 +227,23 @@ def _check_observations(model: Structure) -> None:
                 _require(used, known, what, (*place, key))
             if len(set(names)) < len(names):
                 raise MistakeError((*place, key), "A name is listed twice. List each once.")
+        if observation.out_of:
+            _check_share(model, name)
         is_itself = observation.stock == (name,) and observation.fraction == "1"
         if name in model.parameters or (name in model.compartments and not is_itself):
             raise MistakeError(place, f"Results could not tell the two {name!r} apart. Rename one.")
+
+
+def _check_share(model: Structure, name: str) -> None:
+    place = ("observations", name)
+    if sum(bool(one.out_of) for one in model.observations.values()) > 1:
+        raise MistakeError(place, "A model may have one share with out_of. Keep only one.")
+    taken = {*model.compartments, *model.parameters, *model.observations}
+    if name == "rest" or taken & {f"rt_{name}", f"share_{name}", "rt_rest"}:
+        raise MistakeError(
+            place,
+            f"Results use the names rt_{name}, share_{name} and rt_rest. Rename what has one.",
+        )
 
 
 def _check_initial(model: Structure) -> None:

@@ -71,10 +71,12 @@ def observation_rows(model: Model) -> Iterator[Row]:
         counted = " + ".join(observation.flow or observation.stock)
         if observation.fraction != "1":
             counted = f"{_factor(observation.fraction)} * {_factor(counted)}"
+        if observation.out_of:
+            counted = f"{_factor(counted)} / ({' + '.join(observation.out_of)})"
         yield {
             "observation": name,
             "counts": counted,
-            "kind": _KINDS[model.observation_kind(name)],
+            "kind": "share" if observation.out_of else _KINDS[model.observation_kind(name)],
             "notes": "; ".join(_observation_notes(observation)),
             "description": observation.description,
         }
@@ -106,6 +108,8 @@ def _parameter_notes(parameter: Parameter) -> Iterator[str]:
         yield f"follows the column {parameter.series!r}"
     elif parameter.series:
         yield f"follows {len(parameter.series)} dated values"
+    if parameter.counts:
+        yield f"counted in the column {parameter.counts!r}"
     if logistic := parameter.logistic:
         yield f"moves to {logistic.factor:g} of this around {_moment(logistic.midpoint)}"
     if season := parameter.seasonal:

@@ -67,11 +67,13 @@ class Observation(Declaration):
 
     `error` fixes the noise as the sd of the log of a report, and `dispersion` as that of a
     negative binomial (variance = mean + dispersion × mean²). With neither, it is estimated.
-    `hub_target` is the name that forecast hubs give to its weekly totals.
+    `hub_target` is the name that forecast hubs give to its weekly totals. With `out_of`, it is
+    a variant's share of those flows.
     """
 
     flow: Names = ()
     stock: Names = ()
+    out_of: Names = ()
     fraction: Formula = "1"
     strata: tuple[str, ...] = ()
     description: str = ""
@@ -88,6 +90,13 @@ class Observation(Declaration):
             raise MistakeError((), "An observation takes either a flow or a stock.")
         if self.error is not None and self.dispersion is not None:
             raise MistakeError(("error",), "Give either error or dispersion, not both.")
+        if self.out_of and not (self.flow and set(self.flow) < set(self.out_of)):
+            raise MistakeError(
+                ("out_of",), "List the share's own flow here, and at least one more."
+            )
+        for key, given in (("fraction", self.fraction != "1"), ("incomplete", self.incomplete)):
+            if self.out_of and given:
+                raise MistakeError((key,), f"A share with out_of takes no {key}. Leave it out.")
         for key in ("delay", "incomplete"):
             if self.stock and getattr(self, key) is not None:
                 raise MistakeError((key,), f"{key} applies to a flow. Observe the stock's inflow.")

@@ -87,7 +87,8 @@ def _unknown(model: Structure, name: str) -> str:
 
 def _changes(model: Structure, old: Parameter, target: re.Match[str], value: Any) -> dict[str, Any]:
     if target["when"] is not None:
-        return {"steps": old.steps | {to_moment(target["when"]): value}, "from_data": None}
+        steps = old.steps | {to_moment(target["when"]): value}
+        return {"steps": steps, "from_data": None, "counts": None}
     if target["part"] is not None:
         return _part_changes(old, target["part"], value)
     if target["stratum"] is not None:
@@ -103,7 +104,7 @@ def _changes(model: Structure, old: Parameter, target: re.Match[str], value: Any
     prior = old.prior and old.prior.replace(mean=None)
     if prior and prior.distribution not in ("normal", "uniform") and not np.all(value):
         prior = None  # zero switches the parameter off, and no such prior can be centred there
-    return {"value": value, "from_data": None, "series": None, "prior": prior}
+    return {"value": value, "from_data": None, "series": None, "counts": None, "prior": prior}
 
 
 def _part_changes(old: Parameter, part: str, value: Any) -> dict[str, Any]:

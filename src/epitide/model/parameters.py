@@ -68,6 +68,7 @@ class Parameter(Declaration):
     free: Flag = False
     steps: dict[Moment, Number] = Field(default_factory=dict)
     series: dict[Moment, Number] | str | None = None
+    counts: Annotated[str, Field(min_length=1)] | None = None
     logistic: Logistic | None = None
     seasonal: Seasonal | None = None
     from_data: FromData | None = None
@@ -92,8 +93,8 @@ class Parameter(Declaration):
             raise MistakeError(("steps",), "A step happens at midnight. Give a whole day.")
         if self.series in ({}, ""):
             raise MistakeError(("series",), "The series is empty. Give dated values or a column.")
-        if sum(map(bool, (self.steps, self.series, self.from_data))) > 1:
-            raise MistakeError((), "Give only one of steps, series and from_data.")
+        if sum(map(bool, (self.steps, self.series, self.counts, self.from_data))) > 1:
+            raise MistakeError((), "Give only one of steps, series, counts and from_data.")
         for key in ("drift", "reverts_days"):
             if getattr(self, key) is not None and not self.varies:
                 raise MistakeError((key,), f"{key} has no effect unless you add varies = true.")

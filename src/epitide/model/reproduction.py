@@ -17,6 +17,7 @@ from epitide.model.expression import ONE, ZERO, Expression, add_up, constant, no
 from epitide.model.infected import Infected
 from epitide.model.initial import initial_state, remainder_compartment
 from epitide.model.system import OUTSIDE, System, Transition, arriving
+from epitide.model.variants import find_variants
 
 NOMINAL_POPULATION = 1e6  # where none is given; in most models R0 does not depend on it
 
@@ -44,6 +45,7 @@ class Reproduction:
         self._shedding = [move for move in self._carriers.shedding if move not in crossing]
         self._infections = self._carriers.infections + crossing
         self.entries = sorted({m.target for m in self._infections} & set(self.infected))
+        self.variants = find_variants(self._carriers)
         self._moves = [m for m in system.transitions if m.route and m.source in self.infected]
 
     def r0(
@@ -55,7 +57,7 @@ class Reproduction:
     ) -> Floats:
         """The reproduction number when everyone is susceptible."""
         values = self.system.values() if values is None else values
-        return self.rt(self.disease_free(values, population, init), values, day)
+        return self._radius(self.disease_free(values, population, init), values, day)
 
     def disease_free(
         self, values: Floats, population: float, init: Mapping[str, float] | None = None
@@ -77,11 +79,41 @@ class Reproduction:
         return state
 
     def rt(self, state: Floats, values: Floats, day: Floats | float = 0.0) -> Floats:
-        """The spectral radius of the next-generation matrix; infinite if nobody recovers."""
+        """The spectral radius of the next-generation matrix; infinite if nobody recovers.
+
+        With variants that would be the fittest one's, however rare. So each counts by its people.
+        """
+        if self.variants is None:
+            return self._radius(state, values, day)
+        return weighted(self.rt_by_variant(state, values, day), self.people_by_variant(state))
+
+    def rt_by_variant(self, state: Floats, values: Floats, day: Floats | float = 0.0) -> Floats:
+        """Shaped (2, members): that of the variant that is counted, and that of the rest."""
+        return np.array([self._radius(state, values, day, stages) for stages in self._lineages])
+
+    def growth_by_variant(self, state: Floats, values: Floats, day: float = 0.0) -> Floats:
+        change = np.subtract(*self.matrices(state, values, day))
+        blocks = (self._rows(stages, self.infected) for stages in self._lineages)
+        return np.array([np.linalg.eigvals(change[:, r][:, :, r]).real.max(axis=1) for r in blocks])
+
+    def people_by_variant(self, state: Floats) -> Floats:
+        by_stage = state.reshape(len(self.system.stages), len(self.system.strata), -1)
+        return np.array([by_stage[stages].sum(axis=(0, 1)) for stages in self._lineages])
+
+    @property
+    def _lineages(self) -> list[list[int]]:
+        return [self.variants.counted, self.variants.rest] if self.variants else [self.infected]
+
+    def _radius(
+        self, state: Floats, values: Floats, day: Floats | float, stages: Sequence[int] = ()
+    ) -> Floats:
         days = np.broadcast_to(day, state.shape[1])
         size = max(_MEMBERS_AT_ONCE // len(self.system.strata) ** 2, 500)
         parts = (slice(first, first + size) for first in range(0, len(days), size))
         matrices = (self._next_generation(state[:, p], values[:, p], days[p]) for p in parts)
+        if stages:
+            rows = self._rows(stages, self.entries)
+            matrices = (matrix[rows][:, rows] for matrix in matrices)
         radius = np.concatenate([_spectral_radius(matrix) for matrix in matrices])
         return np.where(radius > _ENDLESS, np.inf, radius)
 
@@ -234,6 +266,13 @@ class Reproduction:
         entries = np.stack([np.broadcast_to(entry, (size, members)) for entry in found])
         matrix = entries if len(distinct) == len(flat) else entries[[distinct[e] for e in flat]]
         return matrix.reshape(len(columns), len(columns), members).transpose(1, 0, 2)
+
+
+def weighted(each: Floats, infected: Floats) -> Floats:
+    """The mean over the first axis, by how many are infected; the largest if nobody is."""
+    total = infected.sum(axis=0)
+    sums = (np.where(infected > 0, each, 0) * infected).sum(axis=0)
+    return np.asarray(np.where(total > 0, sums / np.where(total > 0, total, 1), each.max(axis=0)))
 
 
 def _sums_strata(move: Transition) -> bool:

@@ -29,6 +29,7 @@ from epitide.options import Option
 
 TIME = node("time")
 OUTSIDE = -1  # the source of a birth and the target of a death
+_NO_EVENTS = constant(1e-100)  # so that a share of none is 0
 
 Route: TypeAlias = tuple[tuple[int, int], ...]
 
@@ -245,4 +246,8 @@ class System:
             [node("moved", key=flows.index(flow)) for flow in observation.flow]
             + [self._stock(stock) for stock in observation.stock]
         )
+        if observation.out_of:
+            every = add_up(node("moved", key=flows.index(flow)) for flow in observation.out_of)
+            strata = observation.strata
+            return self.total(people, strata) / (self.total(every, strata) + _NO_EVENTS)
         return self.total(self.lower(observation.fraction) * people, observation.strata)

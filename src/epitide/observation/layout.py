@@ -17,6 +17,7 @@ from epitide.observation.continuous import Continuous
 from epitide.observation.lognormal import LogNormal
 from epitide.observation.model import ObservationModel, share_arrived
 from epitide.observation.noise import Noise, estimate_noise
+from epitide.observation.odds import Odds, dispersion_by_day
 
 if TYPE_CHECKING:
     from epitide.data.series import Series
@@ -54,7 +55,9 @@ def lay_out(
     given = {name: one for name, one in given.items() if np.isfinite(one.values).any()}
     for name, one in given.items():
         reports = _placed(found[name], one, np.datetime64(start, "D"))
-        found[name] = _with_noise(reports, one, smoothing)
+        with_noise = _with_noise_of_odds if reports.declared.out_of else _with_noise
+        found[name] = with_noise(reports, one, smoothing)
+    given = {name: one for name, one in given.items() if not model.observations[name].out_of}
     for name, one in given.items():
         if not one.unit.is_people and name != (anchor := anchor_of(given)):
             # Its learnt scale then starts near that of the anchor, whatever its unit.
@@ -87,7 +90,7 @@ def _placed(empty: ObservationModel, series: Series, start: np.datetime64) -> Ob
         return found if empty.declared.error is None else replace(found, family=LogNormal())
     summed = found.days_covered ** (not series.unit.adds_up)  # an average becomes a sum
     peak = np.nanmax(observed * summed / found.days_covered, initial=0) or 1.0
-    found = replace(found, scale=peak / NOMINAL_PEAK)
+    found = replace(found, scale=1.0 if empty.declared.out_of else peak / NOMINAL_PEAK)
     if series.trials is None:
         family = Continuous.suited_to(observed, 1 / found.worth)
         return replace(found, observed=observed / found.worth, family=family)
@@ -97,7 +100,7 @@ def _placed(empty: ObservationModel, series: Series, start: np.datetime64) -> Ob
     )  # the last is for later
     trials[last] = known
     base = trials[:-1] * found.worth
-    family_of_counts = BetaBinomial(trials)
+    family_of_counts = (Odds if empty.declared.out_of else BetaBinomial)(trials)
     return replace(found, observed=observed * trials[:-1], base=base, family=family_of_counts)
 
 
@@ -132,6 +135,16 @@ def _with_noise(reports: ObservationModel, series: Series, smoothing: bool) -> O
     latest_report = np.flatnonzero(np.isfinite(found.observed)).max(initial=0)
     age = np.maximum(latest_report - np.arange(days), 0)
     return found.incomplete(share_arrived(declared.incomplete.shares(), age, found.period_days))
+
+
+def _with_noise_of_odds(
+    reports: ObservationModel, series: Series, smoothing: bool
+) -> ObservationModel:
+    declared, trials = reports.declared, reports.base / reports.worth
+    dispersion = dispersion_by_day(reports.observed, trials, smoothing)
+    if declared.error is not None or declared.dispersion is not None:
+        dispersion[:] = declared.dispersion or (declared.error or 0.0) ** 2
+    return replace(reports, factor=reports.base, dispersion=dispersion)
 
 
 def _noise_by_day(reports: ObservationModel, series: Series, smoothing: bool) -> Noise:

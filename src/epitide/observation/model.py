@@ -82,6 +82,11 @@ class ObservationModel:
             return observed
         return np.asarray(np.minimum(observed * self.worth / self.base, self.unit.largest))
 
+    def expected(self, totals: Floats, days: list[int]) -> Floats:
+        """Turn the dynamics' totals, shaped (days, members), into the published unit."""
+        found = totals * self.worth[days, None]
+        return np.minimum(found / (1 + found) if self.declared.out_of else found, self.unit.largest)
+
     def magnified(self, ratio: float) -> ObservationModel:
         """Let each person of the dynamics add `ratio` times as much."""
         base, factor = self.base * ratio, self.factor * ratio

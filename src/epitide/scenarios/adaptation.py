@@ -66,7 +66,9 @@ def with_series(model: Model, file: Scenarios) -> Model:
 def without_scaled(model: Model) -> Model:
     """Leave out the observations that are in no unit of people."""
     kept = {
-        n: one for n, one in model.observations.items() if scale_name(n) not in model.parameters
+        n: one
+        for n, one in model.observations.items()
+        if scale_name(n) not in model.parameters and not one.out_of
     }
     return model.replace(observations=kept)
 

@@ -55,13 +55,22 @@ def assumptions(
             yield f"{name} drifts as a random walk with a daily step of {parameter.drift:g}."
         elif parameter.varies or (parameter.prior and name not in map(scale_name, columns)):
             yield f"{name} is constant but uncertain, and its uncertainty is in the intervals."
+        elif parameter.counts:
+            yield (
+                f"{name} is counted in the column {parameter.counts!r}. What came before the first "
+                "day of the other series is left out."
+            )
         elif (source := parameter.from_data) and {source.events, source.per} <= columns.keys():
             yield f"{name} is read off the data: daily {source.events} per person {source.per}."
     exact = [
         name
         for name, p in model.parameters.items()
         if not (
-            p.varies or p.prior or p.from_data or name in ("N", IMPORTED, *[REPORTING] * renewal)
+            p.varies
+            or p.prior
+            or p.from_data
+            or p.counts
+            or name in ("N", IMPORTED, *[REPORTING] * renewal)
         )
     ]
     if exact:

@@ -67,9 +67,7 @@ def _quantities(
     yield from (each for each in dynamics.quantities(ensembles, days) if each[0] not in hidden)
     for row, reports in zip(dynamics.report_rows, problem.observations, strict=True):
         if reports.name not in {*dynamics.compartments, *hidden}:
-            expected = np.minimum(
-                np.exp(ensembles[row]) * reports.worth[days, None], reports.unit.largest
-            )
+            expected = reports.expected(np.exp(ensembles[row]), days)
             expected[~reports.closes[days]] = np.nan
             yield reports.name, expected
 

@@ -19,6 +19,7 @@ from epitide.tracking.doubts import other_answers
 from epitide.tracking.headline import cori_table
 from epitide.tracking.latest import Latest
 from epitide.tracking.resuming import Arrays, Earlier, FilterCheckpoints
+from epitide.tracking.takeover import takeover_summary
 from epitide.tracking.task import Task, generator
 from epitide.tracking.whole import part_of_whole
 
@@ -59,6 +60,7 @@ def track_region(
         "checks": checks_table(problem, record),
     }
     summary = latest.summary() | taken_in
+    summary |= takeover_summary(latest.problem, latest.smoothed.ensembles)
     if problem.dynamics.infected_rows:
         last, days = latest.smoothed.last, summary["generation_days"]
         if (cori := cori_table(latest.problem, last, days, task.imported)) is not None:

@@ -24,6 +24,7 @@ from epitide.report.layers import Band, Layer, Line, Shade
 from epitide.report.pooled import pooled_section
 from epitide.report.theme import BLUE, ORANGE
 from epitide.report.timelines import timeline
+from epitide.report.variants import variant_section
 from epitide.runs.run import Run
 
 TITLE = "Epidemic tracking"
@@ -70,6 +71,8 @@ def region_sections(run: Run, region: str) -> Iterator[Section]:
     yield Section("Data against fit", list(_fit_blocks(run, region, estimates)))
     if "rt" in estimates.variables:
         yield Section("Rt", list(_rt_blocks(run, region, estimates)))
+    if "variant" in summary:
+        yield variant_section(summary["variant"], estimates)
     title = "Hidden infections and compartments" if model_of(run.model).flows else "Infections"
     if summary.get("counts_people", True):
         yield Section(title, list(_hidden_blocks(run, estimates, summary)))
