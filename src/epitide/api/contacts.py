@@ -82,6 +82,8 @@ def age_warnings(model: Model) -> list[str]:
     """Warn if a model's strata mix at random, as they do where no matrix was given."""
     if model.strata is None or len(model.strata.names) == 1 or not uses_contacts(model):
         return []
+    if model.has_regions:
+        return []
     contacts = model.strata.matrices.sum(axis=0)
     daily = contacts[0].sum()
     if not np.allclose(contacts, daily * model.strata.weights):

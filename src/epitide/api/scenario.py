@@ -10,9 +10,11 @@ from typing import Unpack
 import pandas as pd
 
 from epitide.api.contacts import age_assumptions, age_warnings
+from epitide.api.mobility import ASSUMPTION, mobility_of
 from epitide.api.result import Result, finish, load
 from epitide.errors import EpitideError
 from epitide.model import Model, from_toml
+from epitide.model.renewal import RenewalModel
 from epitide.options import Option
 from epitide.runs.options import Folder, RunOptions
 from epitide.runs.parts import RegionResult
@@ -22,10 +24,12 @@ from epitide.scenarios.checks import check
 from epitide.scenarios.comparison import Comparison
 from epitide.scenarios.declarations import Scenarios
 from epitide.scenarios.files import ScenarioFile, ScenarioSource
+from epitide.scenarios.joining import joined
 from epitide.scenarios.present import Present
 
 _SOURCES = ("track", "fit", "forecast")
 _HISTORY_DAYS = 45
+_TOGETHER = "all"
 
 
 def scenario(
@@ -54,6 +58,14 @@ def scenario(
         if name not in source.summaries:
             source.arrays(name)  # says why there is no such region
 
+    if together := bool(source.settings.get("mobility")):
+        if region:
+            raise EpitideError(
+                f"Coupled regions go on together. Leave out {Option.REGION}, and name regions as "
+                "the `strata` of a change or an observation."
+            )
+        regions = [_TOGETHER]
+
     model = from_toml(source.model) if source.model else _present(source, regions[0]).model
     settings = file.scenarios.model_dump(by_alias=True, exclude_defaults=True)
     compared = Run(
@@ -67,6 +79,9 @@ def scenario(
         files={"scenarios.toml": file.text.encode()},
     )
     task, prepare = partial(_compare, file.scenarios), partial(_prepare, source, file)
+    if together:
+        prepare = partial(_prepare_together, source, file)
+        compared.assumptions.append(ASSUMPTION)
     run_regions(compared, task, regions, prepare, label="Comparing scenarios", **running)
     return finish(compared, **running)
 
@@ -127,6 +142,27 @@ def _prepare(source: Run, file: ScenarioFile, region: str) -> _Region:
         reported = _recent(source.table("observations", region), present)
         past["observations"] = _comparable(reported, present.model)
     return _Region(present, past, warnings)
+
+
+def _prepare_together(source: Run, file: ScenarioFile, _: str) -> _Region:
+    model = from_toml(source.model)
+    if isinstance(model, RenewalModel):
+        raise EpitideError(
+            f"Scenarios of coupled regions need compartments. Track them with {Option.MODEL}."
+        )
+    presents = {
+        name: _present(source, name) for name in sorted([*source.regions, *source.failures])
+    }
+    rows = source.table("mobility")[["origin", "destination", "people"]].to_numpy().tolist()
+    journeys = {(str(origin), str(destination)): people for origin, destination, people in rows}
+    sizes = {name: one.population or 0.0 for name, one in presents.items()}
+    present = joined(model, presents, mobility_of(journeys, sizes))
+    with file.quoting():
+        check(file.scenarios, present.model, present.first_date)
+    warnings = [f"From the {source.command} run: {text}" for text in source.all_warnings]
+    # The regions' quantiles do not add up to those of the whole.
+    history = _history(source.table("estimates", source.regions[0]), model).iloc[:0]
+    return _Region(present, {"history": history}, warnings)
 
 
 def _recent(table: pd.DataFrame, present: Present) -> pd.DataFrame:

@@ -8,12 +8,16 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from epitide.api.contacts import age_assumptions, age_warnings
+from epitide.api.mobility import ASSUMPTION, simulated_mobility
+from epitide.api.options import Populations
 from epitide.api.result import Result, finish
+from epitide.data import Source
 from epitide.engine import Solver
 from epitide.errors import EpitideError
 from epitide.model import Model, System, load_model
 from epitide.model.cautions import model_warnings
 from epitide.model.initial import initial_state, with_population
+from epitide.model.mobility import coupled
 from epitide.options import Option
 from epitide.runs.options import Folder, Progress
 from epitide.runs.run import Run
@@ -31,6 +35,8 @@ def simulate(
     *,
     days: int,
     population: float | None = None,
+    populations: "Populations | None" = None,
+    mobility: "Source | None" = None,
     init: Mapping[str, float] | None = None,
     parameters: Mapping[str, float | Sequence[float]] | None = None,
     start: str | dt.date | None = None,
@@ -48,8 +54,20 @@ def simulate(
     `start` is the date of day 0. `stochastic` moves whole people by chance, in `members` runs
     (1,000 by default), and `euler` takes one plain Euler step a day. The result's tables are
     `trajectories`, `flows` and, where the model has them, `observations`, `rt` and `strata`.
+
+    `mobility`, a table of `origin`, `destination` and `people`, makes a stratum of each region. It
+    needs their `populations`, or one `population` for each, and adds the table `by_region`.
     """
-    model, population = with_population(load_model(model).with_values(parameters), population)
+    model = load_model(model)
+    if mobility is not None:
+        travel = simulated_mobility(mobility, population, populations)
+        model, population = coupled(model, travel), float(travel.populations.sum())
+    elif populations is not None:
+        raise EpitideError(
+            f"{Option.POPULATIONS} is for the regions of {Option.MOBILITY}. For one region, give "
+            f"{Option.POPULATION}."
+        )
+    model, population = with_population(model.with_values(parameters), population)
     system = System(model, _date(start))
     members = _members(members, stochastic, euler)
     _check_size(system, days, members)
@@ -156,6 +174,8 @@ def _assumptions(model: Model, euler: bool) -> list[str]:
         for name, parameter in model.parameters.items()
         if parameter.from_data or parameter.counts
     ]
+    if model.has_regions:
+        assumptions.append(ASSUMPTION)
     if euler:
         assumptions.append("One Euler step a day, which only approximates the equations.")
     return assumptions

@@ -7,12 +7,14 @@ from dataclasses import replace
 from functools import partial
 from typing import NamedTuple, Unpack
 
+from epitide.api.coupling import couple, tracked_mobility
 from epitide.api.inputs import Data, Inputs, Revisions, gather
 from epitide.api.model_choice import ModelSource
 from epitide.api.options import InputOptions, Options, check_keywords, documenting, only
 from epitide.api.pooling import Pooling, check_poolable
 from epitide.api.result import Result, finish, load
 from epitide.assimilation.settings import FilterSettings, Method, Safeguards
+from epitide.data import Source
 from epitide.data.doubts import Doubt
 from epitide.errors import EpitideError
 from epitide.options import Option
@@ -39,6 +41,7 @@ def track(
     centred_rates: bool = False,
     safeguards: bool = True,
     pool: bool = False,
+    mobility: Source | None = None,
     resume: Folder | Result | None = None,
     seed: int = 0,
     **options: Unpack[Options],
@@ -56,11 +59,12 @@ def track(
         safeguards: False gives the textbook filter, with a plain random walk, no demographic
             noise, and every report at face value.
         pool: let the regions share a trend in transmission, and inform each other's Rt.
+        mobility: a table of `origin`, `destination` and `people`, that couples the regions.
         resume: an earlier run on the same settings; only the days since then are filtered.
 
     Returns:
         A result with the tables `estimates`, `observations`, `checks` and, for new counts, `cori`.
-        With `pool` it also has `pooled`.
+        With `pool` it also has `pooled`, and with `mobility` that table.
     """
     check_keywords(options, Options)
     running = only(options, RunOptions)
@@ -76,6 +80,7 @@ def track(
         check_poolable(inputs.regions, settings, resumes=earlier is not None)
         drifting, shared, said = with_shared_drift(drifting)
         inputs, notes = replace(inputs, model=drifting), notes + said
+    travel = None if mobility is None else tracked_mobility(mobility, inputs)
     recorded = vars(settings) | {"safeguards": safeguards, "safeguard_settings": vars(guards)}
     run = inputs.new_run("track", seed, **recorded, centred_rates=centred_rates)
     depletes = inputs.population is not None or inputs.populations is not None
@@ -88,6 +93,9 @@ def track(
     revisions = inputs.completeness(run)
     prepare = partial(_prepare, inputs, settings, centred_rates, revisions, earlier)
     identity, pooling = run.model, None
+    if travel is not None:
+        inform = couple(run, travel, partial(_task, prepare), running)
+        identity, prepare = f"coupled {identity}", partial(_informed, prepare, inform)
     if pool:
         pooling = Pooling.of(run, inputs.regions, partial(_task, prepare), shared, running)
         identity, prepare = f"pooled {identity}", partial(_informed, prepare, pooling.inform)

@@ -56,6 +56,10 @@ Population = Annotated[float | None, flag(Option.POPULATION, "N", "The number of
 Populations = Annotated[
     str | None, flag(Option.POPULATIONS, "FILE", "A table of each region's population.")
 ]
+Mobility = Annotated[
+    str | None,
+    flag(Option.MOBILITY, "FILE", "Couple regions by a table of origin, destination and people."),
+]
 Horizon = Annotated[int, flag(Option.HORIZON, "N", "How many of the data's periods to look ahead.")]
 Seed = Annotated[int, flag(Option.SEED, "N", "The same seed gives the same results.", min=0)]
 Members = Annotated[int | None, flag(Option.MEMBERS, "N", "The size of the ensemble.")]

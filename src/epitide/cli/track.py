@@ -21,6 +21,7 @@ def track(
     pool: Annotated[
         bool, flag(Option.POOL, None, "Let the regions share a trend, and inform each other's Rt.")
     ] = False,
+    mobility: options.Mobility = None,
     resume: Annotated[
         str | None, flag(Option.RESUME, "RUN", "Go on from this run: filter only the new days.")
     ] = None,
@@ -72,6 +73,7 @@ def track(
         centred_rates=centred_rates,
         safeguards=not no_safeguards,
         pool=pool,
+        mobility=mobility,
         resume=resume,
         seed=seed,
         **inputs,

@@ -92,6 +92,18 @@ class Dynamics(ABC):
         """With a `variant`: its daily growth rate less that of the rest."""
         raise NotImplementedError
 
+    def carriers(self, ensembles: Floats) -> Floats:
+        """For coupled regions: the people of each kind who take the infection to another."""
+        raise NotImplementedError
+
+    def expose(self, away: float, met: Floats) -> None:
+        """Step from now on with the share `away` of contacts made with other regions' residents.
+
+        `met`, shaped (kinds, days), are their carriers as each day ends, as so many of this
+        region's own. Rt remains what it would be with no travel.
+        """
+        raise NotImplementedError
+
     def level_rows(self, observation: int) -> list[int]:
         """The rows that rise together if a series turns out to be at another level altogether."""
         return sorted(set(range(self.size)) - {unknown.row for unknown in self.unknowns})

@@ -16,6 +16,7 @@ from epitide.dynamics.state_space import StateSpace
 from epitide.engine import Trajectory
 from epitide.model import Model, System, from_toml
 from epitide.model.initial import remainder_compartment
+from epitide.model.mobility import AWAY, elsewhere, exposed
 from epitide.model.reproduction import weighted
 from epitide.model.schedule import Schedule
 from epitide.observation.model import ObservationModel
@@ -43,6 +44,7 @@ class Compartmental(Dynamics):
         self.space = space = _state_space(model.to_toml(), start)
         self.population, self._observations = population, observations
         self.schedule: Schedule = schedule_from(space.system, observations, centred, ahead)
+        self._stepping = self.schedule  # which also has any travel, as that for Rt has not
         self.size, self.unknowns, self.centres = space.size, space.unknowns, centres(space)
         self.report_rows, self.infected_rows = space.report_rows, space.infected_rows
         self.compartments = list(model.compartments)
@@ -69,7 +71,7 @@ class Compartmental(Dynamics):
     ) -> None:
         space, members = self.space, ensemble.shape[1]
         if members not in self._steppers:
-            stepper = space.solver.daily(members, self.schedule)
+            stepper = space.solver.daily(members, self._stepping)
             self._steppers[members] = stepper, space.values(ensemble)
         stepper, values = self._steppers[members]
         values = space.values(ensemble, values)
@@ -122,6 +124,28 @@ class Compartmental(Dynamics):
         typical = self._typical(ensemble, day)
         return self.space.reproduction.generation_shares(*typical, days, day + 0.5)
 
+    def carriers(self, ensembles: Floats) -> Floats:
+        system, infected = self.space.system, self.space.reproduction.infected
+        names = dict.fromkeys(system.stages[stage] for stage in infected)
+        return np.array([np.exp(ensembles[system.state_rows(name)]).sum(axis=0) for name in names])
+
+    def expose(self, away: float, met: Floats) -> None:
+        before, days = self.space.system, len(self.schedule.scale)
+        text, infected = _exposed(before.model.to_toml())
+        self.space = _state_space(text, before.start)
+        rows, old = self.space.system.parameter_rows, self.schedule
+        self.schedule = new = Schedule.constant(len(self.space.system.values()), days)
+        for name, own in before.parameter_rows.items():
+            new.scale[:, rows[name]], new.shift[:, rows[name]] = (
+                old.scale[:, own],
+                old.shift[:, own],
+            )
+        self._stepping = Schedule(new.scale, new.shift.copy())
+        self._stepping.shift[:, rows[AWAY]] = away
+        for name, people in zip(infected, met, strict=True):
+            yesterday = people.take(np.arange(days) - 1, mode="clip")
+            self._stepping.shift[:, rows[elsewhere(name)].start] = yesterday
+
     def level_rows(self, observation: int) -> list[int]:
         return self.space.level_rows(observation)
 
@@ -135,7 +159,7 @@ class Compartmental(Dynamics):
         return sorted(set(rows))
 
     def inputs(self, days: int) -> Floats:
-        return np.hstack([self.schedule.scale, self.schedule.shift])[:days]
+        return np.hstack([self._stepping.scale, self._stepping.shift])[:days]
 
     def saved(self, ensemble: Floats) -> dict[str, NDArray[Any]]:
         """Rates that were read off the data stay at their recent mean."""
@@ -175,7 +199,7 @@ class Compartmental(Dynamics):
         from epitide.engine.stochastic import draw_seeds, whole_people
 
         return self._stochastic.advance(
-            whole_people(people, random), values, 1, day, self.schedule,
+            whole_people(people, random), values, 1, day, self._stepping,
             ("flows", "observations"), seeds=draw_seeds(people.shape[1], random),
         )  # fmt: skip
 
@@ -189,6 +213,12 @@ class Compartmental(Dynamics):
 
     def _typical(self, ensemble: Floats, day: int) -> tuple[Floats, Floats]:
         return self._on(np.median(ensemble, axis=1, keepdims=True), day)
+
+
+@lru_cache(maxsize=8)
+def _exposed(model_text: str) -> tuple[str, list[str]]:
+    model, infected = exposed(from_toml(model_text))
+    return model.to_toml(), infected
 
 
 @lru_cache(maxsize=64)

@@ -2,6 +2,7 @@
 
 import datetime as dt
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -78,6 +79,7 @@ class Renewal(Dynamics):
         self.susceptible = "S" if population else None
         self.compartments = ["S"] if population else []
         self._overdispersion = Overdispersion()
+        self._at_home = 1.0  # the share of contacts; the rows hold R0 times this
         self._kernels = np.empty((0, 0))  # of each member's own interval
 
     def start(self, members: int, random: np.random.Generator) -> Floats:
@@ -153,7 +155,7 @@ class Renewal(Dynamics):
             lags[1:], lags[:1] = lags[:-1], np.log(today)
 
     def rt(self, ensembles: Floats, days: Sequence[int]) -> Floats:
-        return np.asarray(np.exp(ensembles[LOG_R0] + ensembles[GAP]))
+        return np.asarray(np.exp(ensembles[LOG_R0] + ensembles[GAP]) / self._at_home)
 
     def quantities(self, ensembles: Floats, days: Sequence[int]) -> Iterator[tuple[str, Floats]]:
         yield "rt", self.rt(ensembles, days)
@@ -161,10 +163,11 @@ class Renewal(Dynamics):
         yield "infections", np.where(infections < 1.01 * BACKGROUND, 0, infections)
         if self.population:
             yield "S", self.population * np.exp(np.minimum(ensembles[SUSCEPTIBLE], 0))
-            yield R0, np.exp(ensembles[LOG_R0])
+            yield R0, np.exp(ensembles[LOG_R0]) / self._at_home
 
     def growth_rates(self, ensemble: Floats, day: int) -> Floats:
-        return self.transmission.growth_rates(np.exp(ensemble[LOG_R0] + ensemble[SUSCEPTIBLE]))
+        rt = np.exp(ensemble[LOG_R0] + ensemble[SUSCEPTIBLE]) / self._at_home
+        return self.transmission.growth_rates(rt)
 
     def generation_moments(self, ensemble: Floats, day: int) -> tuple[float, float]:
         parameters = self.transmission.model.parameters
@@ -172,6 +175,15 @@ class Renewal(Dynamics):
 
     def generation_shares(self, ensemble: Floats, day: int, days: int) -> Floats:
         return np.append(0, self.transmission.generation)
+
+    def carriers(self, ensembles: Floats) -> Floats:
+        return np.exp(ensembles[[INFECTIONS]])
+
+    def expose(self, away: float, met: Floats) -> None:
+        """Those met elsewhere transmit as imported cases do."""
+        self._at_home, imported = 1 - away, self.transmission.imported
+        others = met[0].take(np.arange(len(imported)), mode="clip") / self._at_home
+        self.transmission = replace(self.transmission, imported=imported + others)
 
     def level_rows(self, observation: int) -> list[int]:
         if self._series[observation].is_scaled:

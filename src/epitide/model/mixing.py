@@ -21,7 +21,7 @@ from epitide.model.strata import Strata
 from epitide.model.structure import Flow
 from epitide.model.system import System
 
-_Role = Literal["all", "met"]
+Role = Literal["all", "met"]
 _TOKEN = re.compile(rf"[0-9.]+(?:[eE][-+]?[0-9]+)?|{NAME}|\*\*|.", re.S)
 
 
@@ -36,7 +36,7 @@ def with_mixing(model: Model, strata: Strata) -> Model:
     scale = float(np.abs(np.linalg.eigvals(strata.matrices.sum(axis=0))).max())
     if not scale:
         raise ModelError("With these contacts no infection could spread. Check the matrices.")
-    rewriter = _Rewriter(model, scale)
+    rewriter = Rewriter(model, scale)
     flows = {name: rewriter.flow(flow) for name, flow in model.flows.items()}
     observations = {
         name: observation.replace(fraction=rewriter.formula(observation.fraction, "all"))
@@ -47,13 +47,13 @@ def with_mixing(model: Model, strata: Strata) -> Model:
     )
 
 
-class _Rewriter:
+class Rewriter:
     def __init__(self, model: Model, scale: float) -> None:
         self.model = model
         self.scale = scale
         self.definitions = dict(model.definitions)
         self.infected = _infected_compartments(model)
-        self.versions: dict[tuple[str, _Role], str] = {}
+        self.versions: dict[tuple[str, Role], str] = {}
         self.counts = set(model.compartments)
         if "N" in model.parameters:
             self.people = self._define("people", " + ".join(model.compartments))
@@ -70,7 +70,7 @@ class _Rewriter:
             rate = f"({rate}) * {self.people} / total({self.people})"
         return flow.replace(rate=rate)
 
-    def formula(self, text: str, role: _Role) -> str:
+    def formula(self, text: str, role: Role) -> str:
         """Rename the counts of people. One in a denominator is a size, and infects nobody."""
         dividing = [False]  # for each open bracket: whether the factor at hand follows a /
         tokens = []
@@ -82,22 +82,25 @@ class _Rewriter:
             elif token in ("/", "*", "+", "-", ","):
                 dividing[-1] = token == "/"
             elif token in self.counts:
-                token = self._version(token, "all" if sum(dividing) % 2 else role)
+                token = self.version(token, "all" if sum(dividing) % 2 else role)
             tokens.append(token)
         return "".join(tokens)
 
-    def _version(self, name: str, role: _Role) -> str:
+    def version(self, name: str, role: Role) -> str:
         if name not in self.model.definitions and name not in self.infected:
             role = "all"
         if (name, role) not in self.versions:
             if name in self.model.definitions:
                 text = self.formula(self.model.definitions[name], role)
             elif role == "met":
-                text = f"total({self.people}) * contacts({name} / {self.people}) / {self.scale!r}"
+                text = self.met(name)
             else:
                 text = f"total({name})"
             self.versions[name, role] = self._define(f"{name}_{role}", text)
         return self.versions[name, role]
+
+    def met(self, name: str) -> str:
+        return f"total({self.people}) * contacts({name} / {self.people}) / {self.scale!r}"
 
     def _define(self, name: str, text: str) -> str:
         model = self.model

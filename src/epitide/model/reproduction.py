@@ -16,6 +16,7 @@ from epitide.arrays import Floats
 from epitide.model.expression import ONE, ZERO, Expression, add_up, constant, node, substitute, walk
 from epitide.model.infected import Infected
 from epitide.model.initial import initial_state, remainder_compartment
+from epitide.model.strata import TRAVEL
 from epitide.model.system import OUTSIDE, System, Transition, arriving
 from epitide.model.variants import find_variants
 
@@ -81,11 +82,32 @@ class Reproduction:
     def rt(self, state: Floats, values: Floats, day: Floats | float = 0.0) -> Floats:
         """The spectral radius of the next-generation matrix; infinite if nobody recovers.
 
-        With variants that would be the fittest one's, however rare. So each counts by its people.
+        With variants or regions that would be the worst one's, however few it has infected. So
+        each has its own, and counts by its people.
         """
+        if self.system.model.has_regions and self.variants is None:
+            return weighted(self.rt_by_region(state, values, day), self.people_by_region(state))
         if self.variants is None:
             return self._radius(state, values, day)
         return weighted(self.rt_by_variant(state, values, day), self.people_by_variant(state))
+
+    def rt_by_region(self, state: Floats, values: Floats, day: Floats | float = 0.0) -> Floats:
+        """What each coupled region's would be with no travel, shaped (regions, members)."""
+        system, size = self.system, len(self.entries)
+        found = system.evaluate(self._at_home, state, without_travel(system, values), day)
+        shape = len(system.strata), state.shape[1]
+        matrix = np.array([np.broadcast_to(entry, shape) for entry in found])
+        radius = _spectral_radius(matrix.reshape(size, size, -1))
+        return np.where(radius > _ENDLESS, np.inf, radius).reshape(shape)
+
+    def people_by_region(self, state: Floats) -> Floats:
+        by_stage = state.reshape(len(self.system.stages), len(self.system.strata), -1)
+        return np.asarray(by_stage[self.infected].sum(axis=0))
+
+    @cached_property
+    def _at_home(self) -> list[Expression]:
+        columns = (self._caused(self._days_spent(entry), self.entries) for entry in self.entries)
+        return substitute([entry for column in columns for entry in column], {_CARRIER: ONE})
 
     def rt_by_variant(self, state: Floats, values: Floats, day: Floats | float = 0.0) -> Floats:
         """Shaped (2, members): that of the variant that is counted, and that of the rest."""
@@ -266,6 +288,12 @@ class Reproduction:
         entries = np.stack([np.broadcast_to(entry, (size, members)) for entry in found])
         matrix = entries if len(distinct) == len(flat) else entries[[distinct[e] for e in flat]]
         return matrix.reshape(len(columns), len(columns), members).transpose(1, 0, 2)
+
+
+def without_travel(system: System, values: Floats) -> Floats:
+    still = values.copy()
+    still[system.parameter_rows[f"contacts.{TRAVEL}"]] = 0
+    return still
 
 
 def weighted(each: Floats, infected: Floats) -> Floats:

@@ -9,22 +9,25 @@ import numpy as np
 from pydantic import Field, field_validator, model_validator
 
 from epitide.arrays import Floats
-from epitide.model.declaration import Declaration, MistakeError, NotNegative, Positive
+from epitide.model.declaration import Declaration, Flag, MistakeError, NotNegative, Positive
 
 MAX_STRATA = 100
 MAX_LAYERS = 12
+TRAVEL = "travel"  # the layer of contacts between regions
 
 
 class Strata(Declaration):
     """Named groups, their shares of the population, and their daily contacts by layer.
 
     In a contact matrix a row is the person's group and a column the contact's. With no matrix,
-    everyone has one contact a day, with any group in proportion to its size.
+    everyone has one contact a day, with any group in proportion to its size. With `regions`,
+    the contacts are only those between coupled regions.
     """
 
     names: Annotated[tuple[str, ...], Field(min_length=1, max_length=MAX_STRATA)]
     shares: tuple[Positive, ...] = ()
     description: str = ""
+    regions: Flag = False
     contacts: Annotated[
         dict[str, tuple[tuple[NotNegative, ...], ...]], Field(max_length=MAX_LAYERS)
     ] = Field(default_factory=dict)
@@ -46,6 +49,8 @@ class Strata(Declaration):
             raise MistakeError(("names",), "A stratum is listed twice. Give each its own name.")
         if self.shares and len(self.shares) != size:
             raise MistakeError(("shares",), f"Expected {size} shares, not {len(self.shares)}.")
+        if self.regions and list(self.contacts) != [TRAVEL]:
+            raise MistakeError(("regions",), f"Regions have one layer of contacts, {TRAVEL!r}.")
         for layer, matrix in self.contacts.items():
             if layer == "by_stratum" or not re.fullmatch(r"\w{1,64}", layer):
                 raise MistakeError(

@@ -99,6 +99,10 @@ class Structure(Declaration):
             for name, entry in parameters.items()
         }
 
+    @property
+    def has_regions(self) -> bool:
+        return self.strata is not None and self.strata.regions
+
     def observation_kind(self, name: str) -> Literal["new", "cumulative", "level"]:
         """Say what an observation's data mean. A stock that nobody leaves is a running total."""
         stock = self.observations[name].stock

@@ -52,7 +52,7 @@ def apply_change(
     change: Change, stepper: Stepper, values: Floats, age: Integers, day: int, first_date: dt.date
 ) -> str | None:
     """Change the day's parameter values in place. Return a caution if a bound got in the way."""
-    name = changed_parameter(change)
+    name = changed_parameter(change, stepper.model)
     rows = np.arange(len(values))[stepper.parameter_rows[name]]
     if change.strata:
         rows = rows[_chosen(stepper.strata, change)]

@@ -13,7 +13,8 @@ CONTACT_FACTOR = "scenario_contact_factor"
 
 def adapt(model: Model, file: Scenarios) -> Model:
     """Return a model that behaves as the given one until a scenario changes its parameters."""
-    parameters = model.parameters | {CONTACT_FACTOR: Parameter(value=1, min=0)}
+    factor = (1.0,) * len(model.strata.names) if model.strata and model.has_regions else 1.0
+    parameters = model.parameters | {CONTACT_FACTOR: Parameter(value=factor, min=0)}
     for change in (change for scenario in file.scenarios.values() for change in scenario.changes):
         if change.parameter and change.strata and model.strata:
             old = parameters[change.parameter]
@@ -28,11 +29,12 @@ def adapt(model: Model, file: Scenarios) -> Model:
     return model.replace(parameters=parameters, flows=model.flows | flows, initial={})
 
 
-def changed_parameter(change: Change) -> str:
+def changed_parameter(change: Change, model: Model) -> str:
     """The parameter of the adapted model's system that a change acts on."""
     if change.parameter is not None:
         return change.parameter
-    if change.strata:
+    # Between regions, the matrix holds only travel, and not all contacts.
+    if change.strata and not (model.has_regions and change.contacts == ALL_CONTACTS):
         return "contacts.by_stratum"
     return CONTACT_FACTOR if change.contacts == ALL_CONTACTS else f"contacts.{change.contacts}"
 

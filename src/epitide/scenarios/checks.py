@@ -86,7 +86,7 @@ def _check_contacts(change: Change, model: Model, infects: bool, place: Place) -
         raise MistakeError(
             place, "No flow of this model is marked new_infections. Change a parameter instead."
         )
-    if change.strata and change.contacts != ALL_CONTACTS:
+    if change.strata and change.contacts != ALL_CONTACTS and not model.has_regions:
         raise MistakeError(
             place, f'Change a layer for everyone, or contacts = "{ALL_CONTACTS}" for some strata.'
         )

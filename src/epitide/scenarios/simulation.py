@@ -14,7 +14,8 @@ from epitide.engine import Trajectory
 from epitide.engine.stochastic import StochasticSolver, draw_seeds, whole_people
 from epitide.errors import ModelError
 from epitide.model import System
-from epitide.model.reproduction import Reproduction
+from epitide.model.expression import add_up
+from epitide.model.reproduction import Reproduction, without_travel
 from epitide.model.schedule import declared_schedule
 from epitide.options import Option
 
@@ -99,6 +100,8 @@ class Simulation:
             tables["rt"] = self._table({"rt": self._rt()})
         if model.strata:
             tables["strata"] = self._strata()
+        if model.has_regions:
+            tables["by_region"] = self._by_region()
         return tables
 
     def summary(self) -> dict[str, Any]:
@@ -144,6 +147,24 @@ class Simulation:
                 np.repeat(np.arange(days, dtype=np.float64)[part], self.members),
             ).reshape(-1, self.members)
         return rt
+
+    def _by_region(self) -> pd.DataFrame:
+        """Rt and the share from elsewhere are those as each day begins."""
+        system, days, regions = self.system, len(self.states) - 1, len(self.system.strata)
+        schedule, declared = declared_schedule(system, days), system.values(self.members)
+        infecting = add_up(move.people for move in system.transitions if move.new_infections)
+        roots = [infecting, system.lower("1 - contacts(1)")]
+        rt, share = np.zeros((2, days, regions, self.members))
+        for day, state in enumerate(self.states[:-1]):
+            values = schedule.apply(declared, day)
+            rt[day] = self.reproduction.rt_by_region(state, values, day)
+            whole, at_home = system.evaluate(roots, state, values, day)
+            [alone] = system.evaluate(roots[:1], state, without_travel(system, values), day)
+            share[day] = 1 - at_home * alone / np.where(whole > 0, whole, np.nan)
+        infections = self.trajectory.flows[:, system.infection_rows]
+        infections = infections.reshape(days, -1, regions, self.members).sum(axis=1)
+        columns = {"rt": rt, "infections": infections, "from_elsewhere": share.clip(0, 1)}
+        return self._table(columns, by_stratum=True).rename(columns={"stratum": "region"})
 
     def _reports(self) -> dict[str, Floats]:
         """The reports to expect on each day, after any delay."""

@@ -15,6 +15,7 @@ from epitide.assimilation.problem import Problem
 from epitide.data.doubts import Doubt
 from epitide.tracking import estimates
 from epitide.tracking.checks import checks_table, filter_warnings
+from epitide.tracking.coupling import from_elsewhere
 from epitide.tracking.doubts import other_answers
 from epitide.tracking.headline import cori_table
 from epitide.tracking.latest import Latest
@@ -61,6 +62,9 @@ def track_region(
     }
     summary = latest.summary() | taken_in
     summary |= takeover_summary(latest.problem, latest.smoothed.ensembles)
+    if task.exposure:
+        rows, share = from_elsewhere(latest, task.exposure)
+        tables["estimates"], summary = pd.concat([tables["estimates"], rows]), summary | share
     if problem.dynamics.infected_rows:
         last, days = latest.smoothed.last, summary["generation_days"]
         if (cori := cori_table(latest.problem, last, days, task.imported)) is not None:

@@ -16,6 +16,7 @@ from epitide.errors import EpitideError
 from epitide.model import Model
 from epitide.observation.revisions import Completeness
 from epitide.options import Option
+from epitide.tracking.exposure import Exposure
 
 if TYPE_CHECKING:
     from epitide.data.series import Series
@@ -28,7 +29,8 @@ MAX_BYTES = 4e9  # for the smoother's ensembles
 class Task:
     """`revisions` gives, by observation, how complete the latest counts are thought to be.
 
-    `trend` and `correction` are what other regions add to the smoother and to the filter.
+    `trend` and `correction` are what other regions add to the smoother and to the filter, and
+    `exposure` the infection that travellers meet there.
     """
 
     model: Model
@@ -40,6 +42,7 @@ class Task:
     centred_rates: bool = False
     trend: SharedTrend | None = None
     correction: Correction | None = None
+    exposure: Exposure | None = None
 
     def problem(self, smoothing: bool) -> Problem:
         problem = Problem.of(
@@ -52,6 +55,9 @@ class Task:
                 f"{needed / 1e9:.1f} GB, and the limit is {MAX_BYTES / 1e9:.0f} GB. "
                 f"Use fewer {Option.MEMBERS}, or fewer days with {Option.START}."
             )
+        if exposure := self.exposure:
+            met = exposure.met.smoothed if smoothing else exposure.met.filtered
+            problem.dynamics.expose(exposure.away, met[:, exposure.met.places(problem.dates)])
         observations = [
             self.revisions[one.name].applied_to(one, problem.dates)
             if one.name in self.revisions

@@ -58,10 +58,16 @@ def run_sections(run: Run) -> Iterator[Section]:
 def overview_row(run: Run, region: str) -> dict[str, Cell]:
     summary = run.summaries[region]
     forecast = f"Forecast: infections in {trend.OUTLOOK_DAYS} days, at this rate"
-    return trend.trend_cells(summary) | {
-        forecast: trend.outlook_cell(summary),
-        "Data to": Cell(summary["date"]),
-    }
+    share = summary.get("from_elsewhere")
+    coupled = {} if share is None else {"Infections from elsewhere": Cell(f"{share:.0%}", share)}
+    return (
+        trend.trend_cells(summary)
+        | coupled
+        | {
+            forecast: trend.outlook_cell(summary),
+            "Data to": Cell(summary["date"]),
+        }
+    )
 
 
 def region_sections(run: Run, region: str) -> Iterator[Section]:
