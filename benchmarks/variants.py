@@ -18,15 +18,14 @@ def measure(quick: bool) -> Iterator[Row]:
         errors, covered, dated = np.array([judge(seed, counted) for seed in seeds]).T
         work = f"{len(seeds)} takeovers, counting {name}"
         median, worst = np.median(np.abs(errors)), np.abs(errors).max()
-        yield Row(
-            f"{work}: error in growth advantage", f"median {median:.1%}, worst {worst:.1%}", "", "",
-            "≤ 10%", bool(worst <= 0.1),
-        )  # fmt: skip
-        for what, hits in (("advantage", covered), ("date", dated)):
-            share = hits.mean()
-            yield Row(
-                f"{work}: 95% coverage of the {what}", f"{share:.2f}", "", "", "≥ 0.9", share >= 0.9
-            )
+        yield Row(f"{work}: error in growth advantage", f"median {median:.1%}, worst {worst:.1%}")
+        for what, hits in (
+            ("advantage within 10%", np.abs(errors) <= 0.1),
+            ("95% coverage of the advantage", covered),
+            ("95% coverage of the date", dated),
+        ):
+            share = float(hits.mean())
+            yield Row(f"{work}: {what}", f"{share:.2f}", "", "", "≥ 0.9", share >= 0.9)
 
 
 def judge(

@@ -28,9 +28,11 @@ class EnsembleKalmanFilter(Filter):
             errors = self.state.random.standard_normal(self.settings.members)
             errors -= errors.mean()
         observed = innovation.observed - report.log_factor
-        kalman.update(
-            self.state.ensemble, report.row, observed, innovation.variance, errors, self._spare
-        )
+        ensemble, remote = self.state.ensemble, self._remote[report.series]
+        kept = ensemble[remote] if remote else None
+        kalman.update(ensemble, report.row, observed, innovation.variance, errors, self._spare)
+        if kept is not None:  # localisation (Houtekamer and Mitchell, 1998)
+            ensemble[remote] = kept
 
     def smoothed(self) -> Floats:
         state, (rows, members) = self.state, self.state.ensemble.shape
@@ -39,6 +41,10 @@ class EnsembleKalmanFilter(Filter):
         for day in self.run(lambda: np.copyto(forecasts[:, state.day - 1], state.ensemble)):
             analyses[:, day] = self.state.ensemble
         return smooth(analyses, forecasts)
+
+    @cached_property
+    def _remote(self) -> list[list[int]]:
+        return list(map(self.problem.dynamics.remote_rows, range(len(self.problem.observations))))
 
     @cached_property
     def _spare(self) -> Floats:

@@ -108,6 +108,10 @@ class Dynamics(ABC):
         """The rows that rise together if a series turns out to be at another level altogether."""
         return sorted(set(range(self.size)) - {unknown.row for unknown in self.unknowns})
 
+    def remote_rows(self, observation: int) -> list[int]:
+        """The rows that a report leaves alone, as their correlation with it is mostly chance."""
+        return []
+
     def causes(self, observations: Sequence[int]) -> list[int]:
         """The rows that bear on these observations' later reports."""
         return list(range(self.size))

@@ -102,8 +102,8 @@ class Compartmental(Dynamics):
         for name in self.compartments:
             each = people[system.state_rows(name)]
             yield name, (each[0] if len(each) == 1 else each.sum(axis=0)).reshape(len(days), -1)
-        for unknown in self.unknowns:
-            each = values[system.parameter_rows[unknown.name]]
+        for unknown, rows in zip(self.unknowns, space.value_rows, strict=True):
+            each = values[rows]
             yield unknown.name, each[0] if len(each) == 1 else np.tensordot(system.shares, each, 1)
 
     def growth_rates(self, ensemble: Floats, day: int) -> Floats:
@@ -148,6 +148,9 @@ class Compartmental(Dynamics):
 
     def level_rows(self, observation: int) -> list[int]:
         return self.space.level_rows(observation)
+
+    def remote_rows(self, observation: int) -> list[int]:
+        return self.space.remote_rows(observation)
 
     def causes(self, observations: Sequence[int]) -> list[int]:
         space = self.space

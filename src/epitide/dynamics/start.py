@@ -71,8 +71,10 @@ def centres(space: StateSpace) -> Floats:
     with np.errstate(all="ignore"):
         log_r0 = np.log(space.reproduction.r0(space.values(trial), population=1e6))
     elasticity = (log_r0[:-1] - log_r0[-1]) / 0.01
+    names = np.array([unknown.name.partition("[")[0] for unknown in space.unknowns])
+    together = np.array([elasticity[names == name].sum() for name in names])  # over its strata
     free = [u.parameter.prior is None and u.parameter.reverts_days is None for u in space.unknowns]
-    driving = np.array(free, dtype=bool) & (elasticity > 0.3) & (elasticity < np.inf)
+    driving = np.array(free, dtype=bool) & (together > 0.3) & (together < np.inf)
     found[driving] -= (
         np.clip(0.5 * log_r0[-1] / elasticity[driving].sum(), -1, 1) if driving.any() else 0
     )

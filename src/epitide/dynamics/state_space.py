@@ -16,7 +16,7 @@ from epitide.dynamics.draws import normal_sample, stretch
 from epitide.dynamics.unknowns import Unknown
 from epitide.engine import Solver, Trajectory
 from epitide.engine.jit import jit
-from epitide.model import System
+from epitide.model import Parameter, System
 from epitide.model.expression import node, substitute
 from epitide.model.renewal import scale_name
 from epitide.model.reproduction import Reproduction
@@ -44,11 +44,15 @@ class StateSpace:
         self.first_unknown = int(edges[-1])
         # By name, so that no result depends on the order of declaration.
         carried = [
-            each for each in sorted(model.parameters.items()) if each[1].varies or each[1].prior
+            each
+            for name, parameter in sorted(model.parameters.items())
+            if parameter.varies or parameter.prior
+            for each in _drifts(name, parameter, system.strata)
         ]
         self.unknowns = [
             Unknown.of(*each, row) for row, each in enumerate(carried, edges[-1].item())
         ]
+        self.value_rows = [system.value_rows(unknown.name) for unknown in self.unknowns]
         self.size = self.first_unknown + len(self.unknowns)
         strata = len(system.strata)
         self.infected_rows = [
@@ -87,10 +91,10 @@ class StateSpace:
         An `earlier` result is brought up to date in place.
         """
         values = self._declared.repeat(ensemble.shape[1], axis=1) if earlier is None else earlier
-        for unknown in self.unknowns:
+        for unknown, rows in zip(self.unknowns, self.value_rows, strict=True):
             row, offsets = ensemble[unknown.row], unknown.offsets
             position = row + offsets if len(offsets) > 1 else row
-            values[self.system.parameter_rows[unknown.name]] = unknown.scale.value(position)
+            values[rows] = unknown.scale.value(position)
         return values
 
     def active_rows(self, observations: Sequence[int]) -> list[int]:
@@ -116,6 +120,12 @@ class StateSpace:
         if model.observation_kind(name) != "cumulative":
             rows += [*self.infected_rows, self.infections_row]
         return sorted(set(rows))
+
+    def remote_rows(self, observation: int) -> list[int]:
+        """The drifts of the strata that an observation does not cover."""
+        covered = list(self.system.model.observations.values())[observation].strata
+        others = {f"{name}]" for name in self.system.strata if covered and name not in covered}
+        return [u.row for u in self.unknowns if u.name.partition("[")[2] in others]
 
     def add_demographic_noise(
         self, ensemble: Floats, day: Trajectory, random: np.random.Generator
@@ -176,6 +186,15 @@ class StateSpace:
         scheduled = ((scale != 1) | (shift != 0)).any(axis=(1, 2))
         values[scheduled] = values[scheduled] * scale[scheduled] + shift[scheduled]
         return values
+
+
+def _drifts(name: str, parameter: Parameter, strata: Sequence[str]) -> list[tuple[str, Parameter]]:
+    if not parameter.by_stratum:
+        return [(name, parameter)]
+    return [
+        (f"{name}[{stratum}]", parameter.replace(value=value, by_stratum=False))
+        for stratum, value in zip(strata, parameter.values, strict=True)
+    ]
 
 
 @jit

@@ -17,6 +17,7 @@ BUILT_IN_NAMES = ("N", "t", "pi")
 MAX_ALL_STAGES = 200
 MAX_FLOW_ROWS = 10_000
 MAX_MOVING_ROWS = 500
+MAX_DRIFTING_STRATA = 12
 _KEY_COLUMNS = ("day", "date", "member", "stratum")
 _RESULT_NAMES = {
     "compartments": ("rt", "infections", *_KEY_COLUMNS),
@@ -206,6 +207,12 @@ def _check_parameters(model: Structure) -> None:
                 raise MistakeError(
                     place, "These sizes are not in the proportions of strata.shares. Match them."
                 )
+        if parameter.by_stratum and len(parameter.values) > MAX_DRIFTING_STRATA:
+            raise MistakeError(
+                (*place, "by_stratum"),
+                f"At most {MAX_DRIFTING_STRATA} strata may drift on their own. Merge some or, if "
+                f"they are regions, couple them with {Option.MOBILITY}.",
+            )
         if parameter.from_data is not None:
             for key, kinds in (("events", ("new", "cumulative")), ("per", ("level",))):
                 fitting = [o for o in model.observations if model.observation_kind(o) in kinds]

@@ -98,6 +98,8 @@ def _factor(formula: str) -> str:
 def _parameter_notes(parameter: Parameter) -> Iterator[str]:
     if parameter.varies:
         yield "learnt by track" if parameter.drift == 0 else "drifts in track"
+    if parameter.by_stratum:
+        yield "in each stratum on its own"
     if parameter.free:
         yield "free in fit"
     if prior := parameter.prior:

@@ -63,6 +63,7 @@ class Parameter(Declaration):
     description: str = ""
     prior: Prior | None = None
     varies: Flag = False
+    by_stratum: Flag = False
     drift: NotNegative | None = None
     reverts_days: Positive | None = None
     free: Flag = False
@@ -98,6 +99,10 @@ class Parameter(Declaration):
         for key in ("drift", "reverts_days"):
             if getattr(self, key) is not None and not self.varies:
                 raise MistakeError((key,), f"{key} has no effect unless you add varies = true.")
+        if self.by_stratum and not (self.varies and isinstance(self.value, tuple)):
+            raise MistakeError(
+                ("by_stratum",), "Add varies = true, and give a list of values, one a stratum."
+            )
         if self.prior is not None:
             self._check_prior(self.prior)
         return self

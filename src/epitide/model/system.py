@@ -119,6 +119,15 @@ class System:
         first, size = self.stages.index(compartment), len(self.strata)
         return slice(first * size, (first + self.stages.count(compartment)) * size)
 
+    def value_rows(self, name: str) -> slice:
+        """The rows of a parameter, or the row of one stratum's value, named `r0[young]`."""
+        parameter, bracket, stratum = name.partition("[")
+        rows = self.parameter_rows[parameter]
+        if not bracket:
+            return rows
+        row = rows.start + self.strata.index(stratum.removesuffix("]"))
+        return slice(row, row + 1)
+
     def flow_rows(self, flow: str) -> slice:
         index, size = [move.name for move in self.transitions].index(flow), len(self.strata)
         return slice(index * size, (index + 1) * size)

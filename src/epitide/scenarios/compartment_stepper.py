@@ -45,11 +45,12 @@ class CompartmentStepper(Stepper):
         reverting = any(parameter.reverts_days for parameter in present.model.parameters.values())
         if drifting or (reverting and present.drift is not None):
             space = StateSpace(saved)
-            paths |= walks(space.unknowns, centres(space), paths, present, days, drifting, random)
+            now = {u.name: present.values[saved.value_rows(u.name)] for u in space.unknowns}
+            paths |= walks(space.unknowns, centres(space), now, present, days, drifting, random)
         self._seeds = draw_seeds(present.members, random)
         values = np.tile(self._system.values(present.members), (days, 1, 1))
         for name, path in paths.items():
-            values[:, self.parameter_rows[name]] = path
+            values[:, self._system.value_rows(name)] = path
         schedule = declared_schedule(self._system, present.day + days)
         values *= schedule.scale[present.day :, :, None]
         values += schedule.shift[present.day :, :, None]

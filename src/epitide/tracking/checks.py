@@ -81,7 +81,8 @@ def _collapse(problem: Problem, filtered: dict[str, Floats]) -> Iterator[str]:
                 f"The ensemble collapsed around {problem.dates[narrow.argmax()]}: its members "
                 f"agree on {unknown.name} to within 1%, so data can no longer move it and the "
                 f"intervals are too narrow. Let it drift ({Option.PARAMETERS} "
-                f"{unknown.name}.drift=0.05), or use more {Option.MEMBERS} or {Option.INFLATION}."
+                f"{unknown.name.partition('[')[0]}.drift=0.05), or use more {Option.MEMBERS} or "
+                f"{Option.INFLATION}."
             )
 
 

@@ -30,7 +30,11 @@ class RegionAlone(NamedTuple):
 
 def with_shared_drift(model: Model) -> tuple[Model, str, list[str]]:
     """Return the model, the drifting parameter that bears most on R0, and any assumptions."""
-    drifting = [name for name, p in model.parameters.items() if p.varies and p.drift != 0]
+    drifting = [
+        name
+        for name, p in model.parameters.items()
+        if p.varies and p.drift != 0 and not p.by_stratum
+    ]
     if isinstance(model, RenewalModel):
         effects = {name: float(name == R0) for name in drifting}
     else:
@@ -38,8 +42,8 @@ def with_shared_drift(model: Model) -> tuple[Model, str, list[str]]:
     if not any(effect > 0 for effect in effects.values()):
         raise ModelError(
             f"{Option.POOL} shares a trend in transmission, but nothing that drifts in the model "
-            f"{model.name!r} bears on Rt. Give the parameter of transmission varies = true, and no "
-            "drift of 0."
+            f"{model.name!r} bears on Rt. Give the parameter of transmission varies = true, with "
+            "neither a drift of 0 nor by_stratum."
         )
     name = max(effects, key=effects.__getitem__)
     parameter = model.parameters[name]
