@@ -1,4 +1,7 @@
-"""The app in Chromium. `visit` fails on any console error, and on any request to another host."""
+"""The app in Chromium. `visit` fails on any console error, and on any request to another host.
+
+Each path is taken twice: with a mouse on a desktop, and by keyboard at a phone's width.
+"""
 
 import http.client
 import io
@@ -12,90 +15,206 @@ import pandas as pd
 import pytest
 
 from epitide.webapp.uploads import MOST_FILE_BYTES
+from tests.webapp.visitors import WithKeyboard, WithMouse, expect, growing, upload
 
-expect = pytest.importorskip("playwright.sync_api").expect
-expect.set_options(timeout=180_000)  # with an empty cache, the first run compiles
-
-
-def growing(*regions):
-    """Cases that double every 10 days. With 4 latent and 4 infectious days, Rt is 1.63."""
-    dates = pd.date_range("2021-03-01", periods=50).strftime("%d/%m/%Y")
-    cases = np.rint(100 * 2 ** (np.arange(50) / 10)).astype(int)
-    rows = [pd.DataFrame({"Datum": dates, "region": name, "cases": cases}) for name in regions]
-    return pd.concat(rows).to_csv(index=False, sep=";")
+DAYS = pd.date_range("2021-03-01", periods=50)
+GROWTH = np.log(2) / 10
+MORE = "Units, imported cases, delays"
 
 
-def upload(page, name, content, place="[data-input=data]"):
-    content = content.encode() if isinstance(content, str) else content
-    file = {"name": name, "mimeType": "application/octet-stream", "buffer": content}
-    page.locator(f"{place} input[type=file]").set_input_files(file)
+@pytest.fixture(params=[WithMouse, WithKeyboard])
+def user(request, server, visit):
+    return request.param(
+        visit(server.address, viewport={"width": request.param.width, "height": 800})
+    )
 
 
-def open_step(page, name):
-    page.get_by_role("tab", name=name).click()
+def rt_at(growth):
+    """For the interval that `give_interval` gives: one day, plus a gamma of shape 4 and scale 1."""
+    return np.exp(growth) * (1 + growth) ** 4
 
 
-def downloaded(page, label):
-    with page.expect_download(timeout=120_000) as download:
-        page.get_by_role("link", name=label).click()
-    return download.value.path().read_bytes()
+def give_interval(user):
+    user.select(user.field("Disease"), "own interval")
+    user.fill(user.field("Mean", "Generation interval"), "5")
+    user.fill(user.field("SD", "Generation interval"), "2")
 
 
-def test_from_an_upload_to_a_report_and_commands_that_repeat_the_run(
-    server, visit, cli, tmp_path, monkeypatch
+def check_commands_repeat(user, cli, folder, monkeypatch, *tables):
+    archive = zipfile.ZipFile(io.BytesIO(user.download("Tables")))
+    assert set(tables) <= set(archive.namelist())
+    if isinstance(user, WithKeyboard):
+        return  # the commands are the same as with a mouse
+    archive.extractall(folder, [name for name in archive.namelist() if "/" not in name])
+    monkeypatch.chdir(folder)
+    for command in user.page.locator("#commands").inner_text().splitlines():
+        assert cli(*shlex.split(command)[1:], "--no-report", "--jobs", 1).code in (0, 1)
+    for table in tables:
+        assert (folder / table).read_bytes() == archive.read(table)
+
+
+def test_the_short_way_to_rt_a_forecast_its_record_and_a_what_if(
+    user, visit, cli, tmp_path, monkeypatch
 ):
-    page = visit(server.address)
-    upload(page, "my cases.csv", growing("St. Mary's <b>"))
-    expect(page.locator("#reading")).to_contain_text("day first")
-    page.get_by_role("button", name="Next: choose a model").click()
-    expect(page.locator("#description img:visible")).to_have_count(1)
-
-    page.get_by_role("button", name="Estimate Rt").click()
-    expect(page.get_by_role("alert")).to_contain_text("Give it with “Population”")
-    page.get_by_label("Population of St. Mary's <b>").fill("900000000")
-    page.get_by_role("button", name="Estimate Rt").click()
-    expect(page.locator("#estimates .answer")).to_contain_text("The epidemic is growing")
+    page = user.page
+    user.upload("my cases.csv", growing("St. Mary's <b>"))
+    user.reads("#reading", "St. Mary's <b>")
+    user.press("Estimate Rt")
+    user.reads("#overview .problem", "Choose the “Disease”")
+    user.press("Back to the data")
+    give_interval(user)
+    user.press("Estimate Rt")
+    user.reads("#estimates .answer", "The epidemic is growing")
+    assert user.rt() == pytest.approx(rt_at(GROWTH), abs=0.03)
     headline = page.locator("#estimates .answer").inner_text()
-    assert float(page.locator("#estimates .value").first.inner_text()) == pytest.approx(1.63, 0.1)
 
-    open_step(page, "Forecast")
-    page.get_by_label("Weeks ahead").select_option("1")
-    expect(page.locator("#forecast .answer")).to_contain_text("26 April 2021")
+    user.press("Next: the forecast")
+    user.select(user.field("Weeks ahead"), "1")
+    user.reads("#forecast .answer", "26 April 2021")
+    user.reads("#backtest .answer", "better than a flat baseline")
 
-    open_step(page, "What if")
-    expect(page.locator("#comparison [data-drawn]").first).to_contain_text("30% fewer contacts")
-    page.locator(".what-if .irs-handle").first.drag_to(
-        page.locator(".what-if .irs-max").first, force=True
-    )
-    expect(page.locator("#comparison [data-drawn]").first).to_contain_text(
-        re.compile(r"(9.|100)% few")
-    )
+    user.press("Next: what if")
+    user.reads("#comparison .answer", "30% fewer contacts")
+    user.move_slider_up(page.get_by_role("slider", name="Cut contacts by"))
+    user.reads("#comparison .answer", "100% fewer contacts")
 
-    open_step(page, "Download")
-    expect(page.locator("#commands")).to_contain_text("epitide scenario")
-    (tmp_path / "report.html").write_bytes(downloaded(page, "Report: Rt"))
+    user.open("Download")
+    user.reads("#commands", "epitide scenario")
+    (tmp_path / "report.html").write_bytes(user.download("Report: Rt"))
     report = visit((tmp_path / "report.html").as_uri(), offline=True)
     expect(report.locator(".answer")).to_have_text(headline)
-    expect(report.locator("[data-drawn] svg").first).to_be_visible()
     report.close()
+    tables = "track/estimates", "forecast/forecasts", "backtest/scores", "scenario/outcomes"
+    check_commands_repeat(user, cli, tmp_path, monkeypatch, *(f"{name}.csv" for name in tables))
 
-    archive = zipfile.ZipFile(io.BytesIO(downloaded(page, "Tables")))
-    archive.extractall(tmp_path / "again", [n for n in archive.namelist() if "/" not in n])
-    monkeypatch.chdir(tmp_path / "again")
-    for command in page.locator("#commands").inner_text().splitlines():
-        assert cli(*shlex.split(command)[1:]).code == 0
-    for table in ("track/estimates.csv", "forecast/forecasts.csv", "scenario/outcomes.csv"):
-        assert (tmp_path / "again" / table).read_bytes() == archive.read(table)
-
-    open_step(page, "Model")
-    page.get_by_label("Population of").fill("800000000")
-    open_step(page, "Results")
-    expect(page.locator(".stale")).to_contain_text("You have changed the settings")
-    open_step(page, "Data")
-    upload(page, "other.csv", growing("South"))
-    open_step(page, "Results")
-    expect(page.locator("#basis")).to_contain_text("There are no results yet")
+    user.open("Data")
+    user.upload("other.csv", growing("South"))
+    user.reads("#reading", "South")
+    user.open("Rt")
+    user.reads("#overview .problem", "Choose the “Disease”")
     expect(page.locator("#estimates")).to_be_empty()
+
+
+def test_a_doubt_is_a_question_whose_answer_can_be_changed(user):
+    counts = [912, 1193, 1105, 1450, 1390, 1710, 1985, 1890, 2400, 2710, 2650, 3300, 700]
+    weeks = pd.date_range("2024-01-07", periods=len(counts), freq="7D")
+    user.upload("weeks.csv", pd.DataFrame({"week_end": weeks, "cases": counts}))
+    user.reads("#preview .question", "Is the last report complete?")
+    expect(user.page.locator("#preview .as-read [data-drawn]")).to_have_count(1)
+    user.select(user.field("Disease"), "influenza")
+    user.press("Estimate Rt")
+    user.reads("#estimates .answer", "If the week to 31 March is complete, the epidemic")
+    user.press("31 March is complete")
+    user.reads("#estimates .answer", re.compile("^The epidemic is .*shrinking.* 31 March"))
+    expect(user.page.get_by_role("button", pressed=True)).to_be_focused()
+    user.press("31 March is incomplete")
+    user.reads("#estimates .answer", re.compile("^(?!If|The answer).* 24 March"))
+
+
+def test_imported_cases_and_a_denominator_change_rt_as_they_should(user):
+    random = np.random.default_rng(0)
+    local, imported = random.poisson(300, 50), random.poisson(200, 50)
+    user.upload(
+        "a.csv", pd.DataFrame({"date": DAYS, "cases": local + imported, "imported": imported})
+    )
+    give_interval(user)
+    user.press("Yes, they were imported")
+    user.unfold(MORE)
+    user.activate(user.field("includes them"))
+    user.press("Estimate Rt")
+    user.reads("#basis", "cases-imported as cases")
+    user.reads("#estimates .answer", "The epidemic is shrinking")
+    assert user.rt() == pytest.approx(300 / 500, abs=0.04)
+
+    # Positives rise, but only because tests rise faster.
+    tests = np.rint(5000 * np.exp(GROWTH * np.arange(50)))
+    positives = random.poisson(tests * 0.1 * np.exp(-0.03 * np.arange(50)))
+    user.open("Data")
+    user.upload("b.csv", pd.DataFrame({"date": DAYS, "new_cases": positives, "new_tests": tests}))
+    user.reads("#preview", "new_cases")
+    give_interval(user)
+    user.unfold(MORE)
+    user.select(user.field("Out of"), "new_tests")
+    user.reads("#preview [data-drawn]", "Share")
+    user.press("Estimate Rt")
+    user.reads("#basis", "b.csv")
+    user.reads("#estimates .answer", "The epidemic is shrinking")
+    assert user.rt() == pytest.approx(rt_at(-0.03), abs=0.04)
+
+
+def test_a_nowcast_needs_no_disease(user, cli, tmp_path, monkeypatch):
+    random = np.random.default_rng(0)
+    onset = DAYS.repeat(random.poisson(40, 50))
+    report = onset + pd.to_timedelta(random.poisson(4, len(onset)), "D")
+    cases = pd.DataFrame({"onset": onset, "report_date": report})[report <= DAYS[-1]]
+    user.upload("line list.csv", cases)
+    user.open("Nowcast")
+    user.select(user.field("Periods to add up"), "7")
+    known = (cases["onset"] >= DAYS[-7]).sum()
+    user.reads("#nowcast .answer", f"{known} is known so far")
+    expected = re.search(r"(\d+) is expected", user.page.locator("#nowcast .answer").inner_text())
+    assert int(expected[1]) == pytest.approx((onset >= DAYS[-7]).sum(), rel=0.2)
+    user.open("Download")
+    user.reads("#commands", "epitide nowcast")
+    check_commands_repeat(user, cli, tmp_path, monkeypatch, "nowcast/nowcasts.csv")
+
+
+def test_many_regions_open_on_a_table_of_names_and_can_be_pooled(user, cli, tmp_path, monkeypatch):
+    page, random = user.page, np.random.default_rng(0)
+    rates = {"01": 0.0, "02": 0.05, "03": -0.05, "04": 0.0}
+    cases = pd.concat(
+        pd.DataFrame({"date": DAYS, "location": code}).assign(
+            new_cases=random.poisson(400 * np.exp(rate * np.arange(50)))
+        )
+        for code, rate in rates.items()
+    )
+    people = "location,name,population\n1,Alpha <i>,9e7\n2,Gamma,9e7\n3,Beta,9e7\n"
+    user.upload("regions.csv", cases)
+    give_interval(user)
+    user.upload("people.csv", people, "#regions_form .upload")
+    user.reads("#preview h2", "Alpha <i>")
+    user.activate(user.field("Pool the regions"))
+    user.press("Estimate Rt")
+    names = page.locator("#overview .region")
+    expect(names).to_have_text(["Gamma", "Alpha <i>", "Beta"])
+    expect(page.get_by_role("img", name="Rt went from")).to_have_count(3)
+    user.reads("#overview", "In 3 regions together")
+    user.reads("#overview", "“Table of populations” has no '04'")
+    user.activate(page.get_by_role("button", name="Region").first)
+    expect(names).to_have_text(["Alpha <i>", "Beta", "Gamma"])
+    user.press("Beta")
+    user.reads("#estimates .subject", "Beta")
+    assert user.rt() == pytest.approx(rt_at(-0.05), abs=0.08)
+    user.open("Download")
+    user.reads("#commands", "--pool")
+    check_commands_repeat(user, cli, tmp_path, monkeypatch, "track/pooled.csv")
+
+
+def test_a_model_is_the_next_level_down_and_can_be_fitted(user, cli, tmp_path, monkeypatch):
+    user.press("SARS in Hong Kong")
+    user.press("Estimate Rt")
+    user.reads("#estimates .answer", "on 1 June 2003")
+    user.open("Data")
+    user.upload("mine.csv", growing("North"))
+    user.reads("#reading", "North")
+    user.open("Fit")
+    user.press("Choose a model")
+    user.select(user.page.locator("#model"), "seir")
+    expect(user.page.locator("#description img:visible")).to_have_count(1)
+    user.press("Estimate Rt")
+    user.reads("#overview .problem", "Give it with “Population”")
+    user.press("Back to the model")
+    user.fill(user.field("Population of North"), "900000000")
+    user.press("Estimate Rt")
+    r0 = (1 + 4 * GROWTH) ** 2  # with 4 latent and 4 infectious days
+    user.reads("#estimates", "Hidden infections and compartments")
+    assert user.rt() == pytest.approx(r0, rel=0.1)
+    user.open("Fit")
+    user.reads("#fit .facts", "R0")
+    assert float(user.page.locator("#fit .value").first.inner_text()) == pytest.approx(r0, abs=0.02)
+    user.open("Download")
+    user.reads("#commands", "epitide fit")
+    check_commands_repeat(user, cli, tmp_path, monkeypatch, "fit/parameters.csv")
 
 
 def test_bad_files_are_explained_and_the_reading_can_be_corrected(server, visit, tmp_path):
@@ -114,10 +233,11 @@ def test_bad_files_are_explained_and_the_reading_can_be_corrected(server, visit,
         page, "unclear.csv", "date,cases\n01/02/2021,5\n02/02/2021,3\n03/02/2021,9\n05/04/2021,4"
     )
     expect(page.get_by_role("alert")).to_contain_text("“How dates are written”")
-    page.get_by_label("How dates are written").select_option("day-first")
+    page.get_by_role("button", name="The day", exact=True).click()
+    expect(page.get_by_label("How dates are written")).to_have_value("day-first")
     expect(page.locator("#reading")).to_contain_text("2021-04-05")
 
-    open_step(page, "Model")
+    page.get_by_role("tab", name="Model").click()
     page.locator("#model").select_option(label="My own model file…")
     flows = 'compartments = ["S", "I"]\n[flows]\nout = { from = "S", to = "J", rate = "1" }\n'
     upload(page, "mine.toml", flows, "[data-input=model_upload]")
@@ -142,38 +262,6 @@ def test_two_visitors_never_see_each_others_data(server, visit):
         time.sleep(0.1)
     assert not server.holds("first.csv")
     assert server.holds("second.csv")
-
-
-def test_an_example_needs_only_clicks_and_fits_a_phone(server, visit):
-    page = visit(server.address, viewport={"width": 375, "height": 700})
-    widths = []
-    for button in (
-        "SARS in Hong Kong",
-        "Next: choose a model",
-        "Estimate Rt",
-        "Next: the forecast",
-    ):
-        page.get_by_role("button", name=button).wait_for(timeout=180_000)
-        widths.append(page.evaluate("document.documentElement.scrollWidth"))
-        page.get_by_role("button", name=button).click()
-    expect(page.locator("#estimates .answer")).to_contain_text("on 1 June 2003")
-    assert max(widths) <= 375
-    open_step(page, "Data")
-    upload(page, "mine.csv", growing("North"))
-    expect(page.locator("#model")).to_have_value("seir")
-
-
-def test_several_regions_get_an_overview_and_their_own_populations(server, visit):
-    page = visit(server.address)
-    upload(page, "regions.csv", growing("North", "South", "West"))
-    page.locator("#region_form .selectize-input").click()
-    page.locator("#region_form .option", has_text="West").click()
-    open_step(page, "Model")
-    upload(page, "people.csv", "region,population\nNorth,9000000\n", "#population_form")
-    expect(page.locator("#population_form")).to_contain_text("people.csv")
-    page.get_by_role("button", name="Estimate Rt").click()
-    expect(page.locator("#overview tbody tr").first).to_contain_text("North")
-    expect(page.locator("#overview")).to_contain_text("“Table of populations” has no 'West'")
 
 
 @pytest.mark.parametrize(

@@ -1,16 +1,19 @@
 import ast
 import asyncio
+import re
 import shlex
 import socket
 from pathlib import Path
 
+import pandas as pd
 import pytest
 
 import epitide
 from epitide.data.options import KINDS, LAYOUTS, TREATMENTS, ReadOptions
 from epitide.webapp import corrections, jobs, uploads
-from epitide.webapp.analysis import Analysis
+from epitide.webapp.calls import CommandCall, file_names
 from epitide.webapp.messages import plain_words
+from epitide.webapp.region_table import small_chart
 
 
 def store(locker, name, *chunks):
@@ -21,12 +24,13 @@ def store(locker, name, *chunks):
     return asyncio.run(locker.store(name, stream()))
 
 
-def test_the_app_imports_only_the_public_api():
+def test_the_app_gets_its_results_only_from_the_public_api():
     public = {*epitide.__all__, "examples"}
+    looks_and_draws = ("epitide.webapp", "epitide.api.survey", "epitide.report")
     for file in Path(corrections.__file__).parent.rglob("*.py"):
         for node in ast.walk(ast.parse(file.read_text(encoding="utf-8"))):
             if isinstance(node, ast.ImportFrom) and node.module.startswith("epitide."):
-                assert node.module.startswith("epitide.webapp"), file
+                assert node.module.startswith(looks_and_draws), file
             if isinstance(node, ast.ImportFrom) and node.module == "epitide":
                 assert {alias.name for alias in node.names} <= public, file
             if isinstance(node, ast.Attribute) and getattr(node.value, "id", "") == "epitide":
@@ -69,22 +73,24 @@ def test_an_uploads_name_is_never_a_path_or_a_flag(name, plain):
 
 
 def test_the_command_quotes_text_and_tells_files_of_one_name_apart():
-    analysis = Analysis(
+    call = CommandCall(
+        "track",
         (Path("1/data.csv"), Path("2/data.csv")),
-        "seir",
         {
+            "model": "seir",
             "region": ["Cox's Bazar; $HOME"],
             "where": {"age": ["0-9", ""]},
             "start": "2021-01-01",
             "parameters": {"latent_days": 3.0},
             "populations": Path("3/track"),
+            "pool": True,
         },
     )
-    assert shlex.split(analysis.command("track", out="track")) == [
+    assert shlex.split(call.line(file_names([call]))) == [
         *("epitide", "track", "data.csv", "other-data.csv", "--model", "seir"),
         *("--region", "Cox's Bazar; $HOME", "--where", "age=0-9", "--where", "age="),
         *("--from", "2021-01-01", "--set", "latent_days=3"),
-        *("--populations", "other-track", "--out", "track"),
+        *("--populations", "other-track", "--pool", "--out", "track"),
     ]
 
 
@@ -92,7 +98,7 @@ def test_every_choice_of_the_reader_can_be_made_in_the_form():
     assert {fault: how for fault, (_, how) in corrections.FAULTS.items()} == TREATMENTS
     assert (tuple(corrections.KINDS), tuple(corrections.CHOICES["layout"])) == (KINDS, LAYOUTS)
     names = [*corrections.TEXTS, *corrections.CHOICES, "start", "end", "add_up", "backlogs"]
-    entered = dict.fromkeys(names, "x") | {"where": "age = all\n\nsex=f", "new": ("cases",)}
+    entered = dict.fromkeys(names, "x") | {"where": "age = all\n\nsex=f", "kind": {"a": "new"}}
     entered |= dict.fromkeys(corrections.PAIRS, "a=b")
     keywords = corrections.keywords(entered)
     assert keywords.keys() == ReadOptions.__annotations__.keys()
@@ -101,7 +107,7 @@ def test_every_choice_of_the_reader_can_be_made_in_the_form():
 
 @pytest.mark.parametrize(
     ("entered", "message"),
-    [({"where": "age"}, "column=value"), ({"new": ["a"], "level": ["a"]}, "two meanings")],
+    [({"where": "age"}, "column=value"), ({"unit": "a=share\na=count"}, "a second value")],
 )
 def test_a_mistake_in_the_form_is_not_ignored(entered, message):
     with pytest.raises(epitide.EpitideError, match=message):
@@ -117,6 +123,29 @@ def test_messages_name_fields_instead_of_flags():
 def test_a_fault_of_our_own_is_logged_and_not_shown_as_the_visitors(caplog):
     assert jobs.attempt(lambda request: 1 / request, 0).problem == jobs.OWN_FAULT
     assert "ZeroDivisionError" in caplog.text
+
+
+def test_overtaken_work_stops_at_its_next_report_of_progress():
+    dates = pd.date_range("2021-03-01", periods=20)
+    cases = pd.concat(pd.DataFrame({"date": dates, "region": r, "cases": 9}) for r in "ABC")
+    watch = jobs.Watch()
+
+    def overtake_after_one(label, done, total):
+        watch(label, done, total)
+        watch.is_overtaken = done == 1
+
+    with pytest.raises(jobs.OvertakenError):
+        CommandCall("track", (cases,), {"disease": "influenza"}).run(overtake_after_one)
+    assert watch.text == "Tracking: 1 of 3."
+
+
+def test_small_charts_share_their_scales():
+    last = pd.Timestamp("2021-06-01")
+    rt = [3.0, 0.5, 1.0, 2.0]
+    rows = pd.DataFrame({"date": last - pd.to_timedelta([85, 84, 42, 21], "D"), "q0.5": rt})
+    rows = rows.assign(variable="rt", kind="smoothed", **{"q0.025": rt, "q0.975": rt})
+    [line] = re.findall(r'<polyline points="(.*?)"', str(small_chart(rows, last)))
+    assert line == "0.0,36.0 70.0,18.0 105.0,0.0"
 
 
 def test_a_port_in_use_is_a_plain_error(cli):

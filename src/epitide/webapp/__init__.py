@@ -1,4 +1,4 @@
-"""The web app. It uses only what `epitide` exports."""
+"""The web app. Every result in it comes from a function that `epitide` exports."""
 
 from importlib.util import find_spec
 

@@ -8,13 +8,13 @@ from typing import Any, TypeVar
 from htmltools import HTML, Tag, TagChild, tags
 from shiny import Inputs, Session, reactive, render
 
-from epitide.webapp.messages import plain_words
+from epitide.webapp.messages import plain_words, without_other_flags
 from epitide.webapp.uploads import MOST_FILE_BYTES
 
 Value = TypeVar("Value")
 
 FAILURES = "No results"
-_MESSAGES = ("Warnings", FAILURES)
+_MESSAGES = ("Warnings", "Assumptions", FAILURES)
 
 
 class Fields:
@@ -79,13 +79,24 @@ def go_to(name: str, label: str, *, main: bool = False) -> Tag:
     return tags.button(label, type="button", class_=f"btn {look}", data_step=name)
 
 
+def setter(field: str, value: str, *label: TagChild, **attributes: Any) -> Tag:
+    """A button that chooses a value in a select."""
+    # The key lets the focus come back to the button when it has been drawn again.
+    key = hashlib.sha256(repr((field, value)).encode()).hexdigest()[:16]
+    return tags.button(
+        *label, type="button", data_field=field, data_choice=value, data_key=key, **attributes
+    )
+
+
 def upload(name: str, *label: TagChild, several: bool = False, held: Iterable[Path] = ()) -> Tag:
     """A place to drop or choose files. The input `name` becomes the list of their tickets."""
     # It has no id, or Shiny would upload the files too.
     chooser = tags.input(type="file", multiple=several, class_="visually-hidden")
+    names = ", ".join(file.name for file in held)
     return tags.div(
         tags.label(chooser, *label),
-        tags.p(", ".join(file.name for file in held), role="status"),
+        tags.p(names, role="status"),
+        tags.button(f"Do without {names}", type="button", class_="remove") if names else None,
         class_="upload",
         data_input=name,
         data_most_bytes=MOST_FILE_BYTES,
@@ -97,7 +108,9 @@ def shown(sections: Mapping[str, str], first: Iterable[str] = ()) -> HTML:
     titles = dict.fromkeys([*(title for title in first if title in sections), *sections])
     return HTML(
         "".join(
-            plain_words(sections[title]) if title.startswith(_MESSAGES) else sections[title]
+            plain_words(sections[title])
+            if title.startswith(_MESSAGES)
+            else without_other_flags(sections[title])
             for title in titles
         )
     )

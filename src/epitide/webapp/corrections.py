@@ -11,6 +11,8 @@ from epitide.webapp.controls import Fields, fold
 from epitide.webapp.examples import Example
 from epitide.webapp.messages import LABELS, hint
 
+MOST_COLUMNS = 200
+
 _DETECT = {"": "Detect"}
 TEXTS = {
     "sheet": "Detect, or a sheet or a file in a zip",
@@ -61,8 +63,8 @@ _TREATMENTS = {
 }
 # The label of each field of pairs, and what goes on each of its lines.
 PAIRS = {
-    "unit": (LABELS["--unit"], "column=count, share, percent, per-100000 or concentration"),
-    "denominator": (LABELS["--denominator"], "column of counts=column of tests or visits"),
+    "unit": ("Units of other columns", "column=count, share, percent, per-100000 or concentration"),
+    "denominator": ("Denominators of other columns", "column of counts=column of tests or visits"),
 }
 _ORDER = (
     *("sheet", "date_column", "date_format", "dated_by", "region_column", "layout"),
@@ -106,22 +108,29 @@ def form(fields: Fields, example: Example | None, each: Tag) -> TagList:
 
 
 def meaning_fields(fields: Fields, columns: Sequence[str]) -> TagList:
-    selects = []
-    for kind, label in KINDS.items():
-        chosen = list(fields.kept(kind) or [])
-        choices = list(dict.fromkeys([*columns, *chosen]))
-        selects.append(
-            ui.input_selectize(fields.id(kind), label, choices, selected=chosen, multiple=True)
+    selects = [
+        ui.input_select(
+            fields.id(kind_field(column)),
+            column,
+            _DETECT | KINDS,
+            selected=fields.kept(kind_field(column)),
         )
-    return TagList(hint("Name a column only if it was misunderstood."), *selects)
+        for column in columns[:MOST_COLUMNS]
+    ]
+    return TagList(hint("Change a column only if it was misunderstood."), *selects)
 
 
-def entries(fields: Fields, example: Example | None) -> dict[str, Any]:
+def kind_field(column: str) -> str:
+    return f"kind of {column}"
+
+
+def entries(fields: Fields, example: Example | None, columns: Sequence[str]) -> dict[str, Any]:
     """Return the fields that are filled in."""
-    names = [*_ORDER, "where", "add_up", *PAIRS, *KINDS, *FAULTS]
-    given = {name: fields.value(name) for name in names}
+    given = {name: fields.value(name) for name in [*_ORDER, "where", "add_up", *PAIRS, *FAULTS]}
     given |= {name: fields.value(name, first) for name, first in _first_dates(example).items()}
     given = {name: v.strip() if isinstance(v, str) else v for name, v in given.items()}
+    kinds = {column: fields.value(kind_field(column)) for column in columns[:MOST_COLUMNS]}
+    given["kind"] = {column: kind for column, kind in kinds.items() if kind}
     return {name: value for name, value in given.items() if value}
 
 
@@ -130,7 +139,7 @@ def keywords(entered: Mapping[str, Any]) -> dict[str, Any]:
     grouped = {
         "where": _conditions(entered.get("where", "")),
         "add_up": [name.strip() for name in entered.get("add_up", "").split(";") if name.strip()],
-        "kind": _kinds(entered),
+        "kind": entered.get("kind"),
         **{name: _pairs(name, entered.get(name, "")) for name in PAIRS},
         "treat": {fault: entered[fault] for fault in FAULTS if fault in entered},
     }
@@ -150,8 +159,8 @@ def _field(fields: Fields, name: str) -> Tag:
 
 
 def _fault_fields(fields: Fields) -> Iterator[Tag]:
-    for fault, (label, (default, *others)) in FAULTS.items():
-        choices = {"": _TREATMENTS[default]} | {other: _TREATMENTS[other] for other in others}
+    for fault, (label, treatments) in FAULTS.items():
+        choices = {"": "As usual"} | {name: _TREATMENTS[name] for name in treatments}
         yield ui.input_select(fields.id(fault), label, choices)
 
 
@@ -166,20 +175,12 @@ def _conditions(text: str) -> dict[str, list[str]]:
 
 
 def _pairs(name: str, text: str) -> dict[str, str]:
-    pairs = {}
+    pairs: dict[str, str] = {}
     for line in filter(str.strip, text.splitlines()):
         column, _, value = (part.strip() for part in line.rpartition("="))
         if not (column and value):
             label, form = PAIRS[name]
             raise EpitideError(f"“{label}” needs {form} on each line, not {line!r}.")
-        pairs[column] = value
+        if pairs.setdefault(column, value) != value:
+            raise EpitideError(f"{column!r} has a second value under “{PAIRS[name][0]}”. Keep one.")
     return pairs
-
-
-def _kinds(entered: Mapping[str, Any]) -> dict[str, str]:
-    kinds: dict[str, str] = {}
-    for kind in KINDS:
-        for column in entered.get(kind, ()):
-            if kinds.setdefault(column, kind) != kind:
-                raise EpitideError(f"{column!r} has two meanings under --kind. Remove one.")
-    return kinds

@@ -11,9 +11,13 @@ from epitide import examples
 
 @dataclass(frozen=True)
 class Example:
+    """`series` pairs its columns with `model`, for a visitor who chooses that."""
+
     title: str
     note: str
     locate: Callable[[], Path]
+    disease: str
+    column: str
     model: str | Path
     population: int
     regions: tuple[str, ...] = ()
@@ -26,6 +30,8 @@ _SARS = Example(
     "SARS in Hong Kong, 2003",
     "The whole outbreak. Daily cases, from EpiEstim",
     lambda: examples.SARS_CASES,
+    "sars",
+    "cases",
     examples.SARS_MODEL,
     examples.SARS_POPULATION,
     series={"cases": "cases"},
@@ -42,6 +48,8 @@ EXAMPLES = {
         "COVID-19 in Tokyo, 2020–21",
         "From Toyo Keizai Online; downloaded on first use",
         partial(epitide.data.get, "prefectures"),
+        "covid-19-ancestral",
+        "testedPositive",
         "seir-hospital",
         13_955_000,
         regions=("Tokyo",),

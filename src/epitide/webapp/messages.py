@@ -8,34 +8,47 @@ from htmltools import Tag, TagChild, tags
 LABELS = {
     "--add-up": "Add up the rows that differ in",
     "--as-of": "As known on",
+    "--breaks": "Dates of change",
     "--date-column": "Column of dates",
     "--date-format": "How dates are written",
     "--dated-by": "A week is dated by",
     "--decimal": "Decimal mark",
-    "--delay": "Reporting delay",
-    "--denominator": "Denominators",
+    "--delay": "Delay",
+    "--denominator": "Out of",
+    "--disease": "Disease",
     "--encoding": "Text encoding",
+    "--free": "Parameters to fit",
     "--from": "First date",
+    "--generation": "Generation interval",
+    "--holdout": "Last days to hold out",
     "--horizon": "Weeks ahead",
+    "--imported": "Imported cases",
+    "--incomplete": "Days until a count is complete",
     "--kind": "What the columns mean",
     "--layout": "Layout",
+    "--loss": "Loss",
+    "--model": "Model",
+    "--pool": "Pool the regions",
     "--population": "Population",
     "--populations": "Table of populations",
     "--region": "Regions",
     "--region-column": "Column of regions",
+    "--rolling": "Periods to add up",
     "--separator": "Separator",
-    "--series": "Columns to use",
+    "--series": "Column to use",
     "--set": "Parameters",
     "--sheet": "Sheet",
     "--to": "Last date",
     "--treat": "Faults in the data",
     "--triangle": "Each date of report gives",
-    "--unit": "Units",
+    "--unit": "Unit",
     "--where": "Keep only rows where",
 }
 
 # A flag, with the capitals that stand for its value in a message.
 _FLAG = re.compile(r"(?<![\w-])(--[a-z-]+)(?: (?:N|[A-Z]{3,})(?:=[A-Z]+)?\b)?")
+# What a headline offers for another reading of the data, which the page asks as a question.
+_OTHER_READING = re.compile(r" \(--(?:kind|treat) (?:&#34;|&#39;).*?(?:&#34;|&#39;)\)")
 _FOLDER = re.compile(r"[^\s<>;]*epitide-\w+[/\\]\w+[/\\]\d+[/\\]")
 
 
@@ -46,6 +59,10 @@ def plain_words(message: str) -> str:
         return f"“{LABELS[found[1]]}”" if found[1] in LABELS else found[0]
 
     return _FLAG.sub(label, _FOLDER.sub("", message))
+
+
+def without_other_flags(headline: str) -> str:
+    return _OTHER_READING.sub("", headline)
 
 
 def problem(title: str, message: str, *more: TagChild) -> Tag:

@@ -1,22 +1,23 @@
 """The fields that a model brings with it, and the keywords that they stand for."""
 
+from collections.abc import Mapping
+
 from htmltools import TagList, tags
 from shiny import ui
 
 from epitide import Model
 from epitide.webapp.controls import Fields, fold
-from epitide.webapp.examples import Example
 from epitide.webapp.messages import LABELS, hint
 
 _KINDS = {"new": "new counts", "cumulative": "running total", "level": "current level"}
 
 
 def series_form(
-    fields: Fields, model: Model, columns: list[str], example: Example | None
+    fields: Fields, model: Model, columns: list[str], usual: Mapping[str, str]
 ) -> TagList:
     selects = []
     for name in model.observations:
-        chosen = fields.kept(f"series {name}", example.series.get(name) if example else None) or ""
+        chosen = fields.kept(f"series {name}", usual.get(name)) or ""
         selects.append(
             ui.input_selectize(
                 fields.id(f"series {name}"),
@@ -28,18 +29,17 @@ def series_form(
             )
         )
     note = hint("One is enough. With none chosen, columns are matched by name.")
-    return TagList(tags.h2(LABELS["--series"]), note, *selects)
+    return TagList(tags.h2("Column to use for each observation"), note, *selects)
 
 
-def series(fields: Fields, model: Model, example: Example | None) -> dict[str, str]:
-    usual = example.series if example else {}
+def series(fields: Fields, model: Model, usual: Mapping[str, str]) -> dict[str, str]:
     chosen = {name: fields.value(f"series {name}", usual.get(name)) for name in model.observations}
     return {name: column for name, column in chosen.items() if column}
 
 
 def parameter_form(fields: Fields, model: Model) -> TagList:
     numbers = []
-    for name, usual in _usual_values(model).items():
+    for name, usual in usual_values(model).items():
         parameter = model.parameters[name]
         notes = [parameter.description, "a starting guess; the data decide" * parameter.varies]
         label = TagList(name, tags.small(" ", "; ".join(filter(None, notes))))
@@ -52,7 +52,7 @@ def parameter_form(fields: Fields, model: Model) -> TagList:
         for name in _delayable(model)
     ]
     advice = hint(
-        "Rt depends on how long people are latent and infectious. Set these for your disease."
+        "Rt depends on how long people are latent and infectious. Name the disease, or set these."
     )
     about = hint(
         "The time from an event to its report. Its standard deviation is taken as half its mean."
@@ -67,7 +67,7 @@ def parameters(fields: Fields, model: Model) -> dict[str, float]:
     """Return the values that differ from the model's own."""
     given = {
         name: fields.value(f"parameter {name}", usual)
-        for name, usual in _usual_values(model).items()
+        for name, usual in usual_values(model).items()
     }
     return {
         name: float(value)
@@ -81,7 +81,7 @@ def delays(fields: Fields, model: Model) -> dict[str, str]:
     return {name: f"gamma:{mean:g},{mean / 2:g}" for name, mean in means.items() if mean}
 
 
-def _usual_values(model: Model) -> dict[str, float]:
+def usual_values(model: Model) -> dict[str, float]:
     """The parameters that are one number each, apart from the population, which has its field."""
     return {
         name: _rounded(parameter.values[0])

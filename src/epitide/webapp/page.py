@@ -4,24 +4,33 @@ from htmltools import HTML, HTMLDependency, Tag, tags
 from shiny import Inputs, Outputs, Session, ui
 
 import epitide
-from epitide.webapp.steps import data, download, forecast, model, results, what_if
+from epitide.webapp.steps import (
+    analysis,
+    data,
+    download,
+    fit,
+    forecast,
+    model,
+    nowcast,
+    results,
+    what_if,
+)
 from epitide.webapp.uploads import Uploads
 
 
 def layout() -> Tag:
     steps = {
         "data": ("Data", data.layout()),
-        "model": ("Model", model.layout()),
-        "results": ("Results", results.layout()),
+        "results": ("Rt", results.layout()),
+        "nowcast": ("Nowcast", nowcast.layout()),
         "forecast": ("Forecast", forecast.layout()),
         "what_if": ("What if", what_if.layout()),
+        "model": ("Model", model.layout()),
+        "fit": ("Fit", fit.layout()),
         "download": ("Download", download.layout()),
     }
-    panels = [
-        ui.nav_panel([tags.span(number, class_="number"), title], content, value=name)
-        for number, (name, (title, content)) in enumerate(steps.items(), start=1)
-    ]
-    banner = ui.panel_conditional("!['data', 'model'].includes(input.step)", results.banner())
+    panels = [ui.nav_panel(title, content, value=name) for name, (title, content) in steps.items()]
+    banner = ui.panel_conditional("!['data', 'model'].includes(input.step)", analysis.banner())
     return ui.page_bootstrap(
         ui.head_content(
             tags.link(rel="icon", href="data:,"),
@@ -47,7 +56,14 @@ def serve_visitor(uploads: Uploads, inputs: Inputs, outputs: Outputs, session: S
     locker = uploads.open(session.id)
     session.on_ended(lambda: uploads.close(session.id))
     data_step = data.DataStep(session, locker)
-    results_step = results.ResultsStep(session, model.ModelStep(session, locker, data_step))
-    forecast_step = forecast.ForecastStep(session, results_step)
-    what_if_step = what_if.WhatIfStep(session, results_step)
-    download.DownloadStep(results_step, forecast_step, what_if_step)
+    shared = analysis.Analysis(session, data_step, model.ModelStep(session, data_step))
+    results_step = results.ResultsStep(shared)
+    forecast_step = forecast.ForecastStep(session, shared)
+    download.DownloadStep(
+        results_step,
+        what_if.WhatIfStep(session, shared, results_step),
+        nowcast.NowcastStep(session, shared).job,
+        forecast_step.job,
+        forecast_step.backtest,
+        fit.FitStep(session, shared).job,
+    )

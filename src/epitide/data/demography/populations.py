@@ -5,6 +5,7 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 
 from epitide.data import vocabulary as terms
+from epitide.data.demography.region_names import is_code
 from epitide.data.formats.source import Source
 from epitide.data.grid import Column, Grid
 from epitide.data.numbers import holds_numbers, parse_numbers
@@ -19,10 +20,18 @@ class Populations(Mapping[str, float]):
         self._file = file
         self._names: dict[str, str] = {}
         self._sizes: dict[str, set[float]] = {}
+        self._titles: dict[str, set[str]] = {}
 
-    def add(self, name: str, size: float) -> None:
+    def add(self, name: str, size: float, title: str = "") -> None:
+        """Add one of a region's names or codes. `title` is the name that people know it by."""
+        self._titles.setdefault(_key(name), set()).add(title)
         self._names.setdefault(_key(name), name)
         self._sizes.setdefault(_key(name), set()).add(size)
+
+    def name(self, code: str) -> str | None:
+        """Return the name of the one region that has this code, if the file gives it."""
+        titles = self._titles.get(_key(code), set())
+        return next(iter(titles)) or None if len(titles) == 1 else None
 
     def __getitem__(self, name: str) -> float:
         sizes = self._sizes[_key(name)]
@@ -53,12 +62,25 @@ def read_populations(source: Source) -> Populations:
         raise DataError(f"{grid.place(wrong[0])}: {column.cell(wrong[0])!r} is not a population.")
     if not keys:
         raise DataError(f"{grid.name} needs a column of region names beside {column.name!r}.")
-    populations = Populations(grid.name)
+    populations, names = Populations(grid.name), _name_column(keys)
     for key in keys:
         for row in np.flatnonzero(sizes > 0):
             if name := key.texts[key.codes[row]]:
-                populations.add(name, float(sizes[row]))
+                title = "" if names is None else names.texts[names.codes[row]]
+                populations.add(name, float(sizes[row]), title)
     return populations
+
+
+def _name_column(keys: list[Column]) -> Column | None:
+    """A column that repeats much names wider places, such as each county's state."""
+    named = [
+        key
+        for key in keys
+        if 2 * len(key.texts) > key.codes.size and 2 * sum(map(is_code, key.texts)) < len(key.texts)
+    ]
+    return max(
+        named, key=lambda key: (len(key.texts), "name" in terms.words(key.name)), default=None
+    )
 
 
 def _key(name: str) -> str:

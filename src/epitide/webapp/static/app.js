@@ -1,4 +1,4 @@
-// Uploads, moving between steps, sliders, and the notice that the app has stopped.
+// Uploads, moving between steps, answers, focus, sliders, and the notice that the app has stopped.
 
 async function send(file, mostBytes) {
   if (file.size > mostBytes) {
@@ -53,12 +53,48 @@ document.addEventListener("drop", (event) => {
 
 document.addEventListener("click", ({ target }) => {
   const step = target.closest("[data-step]")?.dataset.step;
-  if (step) document.querySelector(`#step [data-value=${step}]`).click();
+  if (step) {
+    const tab = document.querySelector(`#step [data-value=${step}]`);
+    tab.click();
+    tab.focus(); // the button is now hidden, and the keyboard would start again from the top
+  }
+  const setter = target.closest("[data-field]");
+  if (setter) {
+    $(document.getElementById(setter.dataset.field)).val(setter.dataset.choice).trigger("change");
+    const place = document.getElementById(setter.dataset.show);
+    place?.focus({ preventScroll: true });
+    place?.scrollIntoView();
+  }
+  if (target.matches(".upload .remove")) Shiny.setInputValue(target.parentElement.dataset.input, []);
   if (target.closest(".example")) document.querySelector("[data-input=data] p").textContent = "";
   const copy = target.closest("[data-copy]");
   if (copy) {
     const text = document.getElementById(copy.dataset.copy).textContent;
     navigator.clipboard.writeText(text).then(() => (copy.textContent = "Copied"));
+  }
+});
+
+// An answer or a field may be drawn again while it has the focus. It then gets the focus back.
+let focused = null;
+document.addEventListener("focusin", ({ target }) => (focused = target));
+document.addEventListener("pointerdown", () => (focused = null));
+new MutationObserver(() => {
+  if (!focused || focused.isConnected || document.activeElement !== document.body) return;
+  const { id, dataset } = focused;
+  const same = dataset.key ? `[data-key="${dataset.key}"]` : id && `#${CSS.escape(id)}`;
+  const again = same ? [...document.querySelectorAll(same)] : [];
+  again.find((element) => element.offsetParent)?.focus({ preventScroll: true });
+}).observe(document.body, { childList: true, subtree: true });
+
+// The slider's library gives the part that takes keys neither a role nor a name.
+$(document).on("shiny:connected shiny:inputchanged", () => {
+  for (const input of document.querySelectorAll("input.js-range-slider")) {
+    const box = input.parentElement;
+    const line = box.querySelector(".irs-line");
+    if (!line) continue;
+    const { min, max } = input.dataset;
+    Object.assign(line, { role: "slider", ariaValueMin: min, ariaValueMax: max });
+    Object.assign(line, { ariaValueNow: input.value, ariaLabel: box.querySelector("label").textContent });
   }
 });
 
@@ -75,6 +111,11 @@ $(document).on("shiny:value", ({ name, value }) => {
 });
 
 $(document).on("shown.bs.tab", () => scrollTo(0, 0));
+
+// Arrow keys open, and so run, each step on the way. With Tab and Enter, only the one wanted runs.
+$(document).on("shiny:connected shown.bs.tab", () => {
+  setTimeout(() => $("#step .nav-link").attr("tabindex", 0));
+});
 
 $(document).on("shiny:disconnected", () => {
   const notice = Object.assign(document.createElement("p"), { className: "stopped", role: "alert" });

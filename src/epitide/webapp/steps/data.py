@@ -1,7 +1,7 @@
-"""Choose data, see how they were read, and correct that."""
+"""Choose data, see how they were read, correct that, and name the disease."""
 
 import itertools
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -10,7 +10,8 @@ from htmltools import Tag, TagChild, TagList, tags
 from shiny import Inputs, Session, reactive, render, ui
 
 import epitide
-from epitide.webapp import corrections
+from epitide.api.survey import Survey
+from epitide.webapp import corrections, disease_fields, questions, series_fields
 from epitide.webapp.controls import (
     FAILURES,
     Fields,
@@ -28,16 +29,13 @@ from epitide.webapp.jobs import Job
 from epitide.webapp.messages import LABELS, hint, problem, working
 from epitide.webapp.uploads import MOST_FILE_BYTES, Locker
 
-MOST_REGIONS = 60
+MOST_REGIONS = 400
 _PREVIEW_LINES = 6
 _PREVIEW_BYTES = 2000
 _STEPS = {
-    "Data.": "Daily or weekly counts of cases, admissions or deaths. They need no tidying.",
-    "Model.": "Choose how the disease spreads, and give the population.",
-    "Results.": "See whether the epidemic is growing, and how many infections go unreported.",
-    "Forecast.": "See what is likely to be reported in the coming weeks.",
-    "What if.": "Move sliders to see what a cut in contacts would change.",
-    "Download.": "Take the reports, the tables and the commands that repeat the run.",
+    "Drop a file": "of cases, admissions, test positivity or wastewater. It needs no tidying.",
+    "Name the disease,": "or give its generation interval.",
+    "Read the answer:": "is it growing, how many cases are still to come, what next, and what if?",
 }
 
 
@@ -54,6 +52,19 @@ class Source:
 class Request:
     source: Source
     entries: Mapping[str, Any]
+    imported: str | None
+
+
+@dataclass(frozen=True)
+class Outline:
+    """What the forms are drawn from."""
+
+    source: Source | None = None
+    columns: list[str] = field(default_factory=list)
+    usual_column: str | None = None
+    concentrations: list[str] = field(default_factory=list)
+    headings: list[str] = field(default_factory=list)
+    regions: list[str] = field(default_factory=list)
 
 
 @dataclass(frozen=True)
@@ -62,11 +73,10 @@ class Reading:
 
     files: tuple[Path, ...]
     keywords: Mapping[str, Any]
-    result: epitide.Result = field(compare=False)
-
-    @property
-    def columns(self) -> list[str]:
-        return list(self.result.series["series"])
+    imported: str | None
+    outline: Outline = field(compare=False)
+    survey: Survey = field(compare=False)
+    account: Mapping[str, str] = field(compare=False)
 
 
 def layout() -> Tag:
@@ -82,24 +92,30 @@ def layout() -> Tag:
             "data", tags.strong("Drop a file here, or choose one"), tags.small(limit), several=True
         ),
         fold("Or try an example", *examples, opened=True, id="examples"),
-        ui.output_ui("region_form"),
+        ui.output_ui("main_form"),
         ui.output_ui("reading_form"),
-        ui.output_ui("to_model"),
     ]
-    return step(controls, ui.output_ui("reading"))
+    return step(controls, ui.output_ui("preview"), ui.output_ui("reading"))
 
 
 class DataStep:
     def __init__(self, session: Session, locker: Locker) -> None:
-        self._inputs = session.input
+        self._inputs, self._locker = session.input, locker
         self._numbers = itertools.count(1)
         self.source = reactive.value[Source | None](None)
+        # It outlasts a correction that fails, so that the field to undo that is still there.
+        self._outline = reactive.value(Outline())
+        self.columns = steady(lambda: self.outline().columns)
+        self.column = steady(self._column)
         self.job = Job(self._request, _read)
-        # Forms are drawn from these, which stay as they are while a correction is being read.
-        self.columns = steady(lambda: self._last_found(lambda reading: reading.columns))
-        self._known_regions = steady(lambda: self._last_found(lambda r: r.result.regions))
-        self._watch_choices(session.input, locker)
-        self._show(session)
+        self.regions = steady(self._regions)
+        self.names = steady(self._names)
+        self._watch(session.input)
+        self._show_forms(session)
+
+        @render.ui
+        def reading() -> TagChild:
+            return self._account()
 
     def fields(self) -> Fields:
         source = self.source()
@@ -109,31 +125,65 @@ class DataStep:
         source = self.source()
         return source.example if source else None
 
-    def regions(self) -> list[str]:
-        """The regions to analyse: those chosen, or at first the example's or the file's first."""
-        if (reading := self.job.value()) is None:
-            return []
-        known = reading.result.regions
-        example = self.example()
+    def outline(self) -> Outline:
+        return self._outline() if self._outline().source == self.source() else Outline()
+
+    def uploaded(self, name: str) -> tuple[Path, ...]:
+        return self._locker.paths(self._inputs[name]()) if self._inputs[name].is_set() else ()
+
+    def populations(self) -> Path | None:
+        return next(iter(self.uploaded(self.fields().id("populations"))), None)
+
+    def populations_field(self, note: str) -> Tag:
+        name = self.fields().id("populations")
+        label = tags.strong(LABELS["--populations"])
+        return upload(name, label, tags.small(note), held=self.uploaded(name))
+
+    def is_pooled(self) -> bool:
+        return len(self.regions()) > 1 and bool(self.fields().value("pool"))
+
+    def _column(self) -> str | None:
+        example, outline = self.example(), self.outline()
+        first = example.column if example else outline.usual_column
+        chosen = self.fields().value("column")
+        return next((name for name in (chosen, first) if name in outline.columns), None)
+
+    def _chosen_regions(self) -> list[str]:
+        example, known = self.example(), set(self.outline().regions)
         chosen = self.fields().value("regions", example.regions if example else ()) or ()
-        return [region for region in chosen if region in known][:MOST_REGIONS] or known[:1]
+        return [region for region in chosen if region in known][:MOST_REGIONS]
+
+    def _regions(self) -> list[str]:
+        """Those chosen, or else all. Of too many, the first stands in until some are chosen."""
+        known = self.outline().regions
+        return self._chosen_regions() or (known if len(known) <= MOST_REGIONS else known[:1])
+
+    def _names(self) -> dict[str, str]:
+        """What to call each region. It is empty for a file of one region."""
+        latest = self.job.latest()
+        if latest is None or latest.value is None or latest.value.outline != self.outline():
+            return {} if len(regions := self.outline().regions) < 2 else {r: r for r in regions}
+        several = len(self.outline().regions) > 1
+        return latest.value.survey.names(self.populations()) if several else {}
 
     def _request(self) -> Request | None:
         if (source := self.source()) is None:
             return None
-        return Request(source, corrections.entries(self.fields(), source.example))
+        fields = self.fields()
+        entries = corrections.entries(fields, source.example, self.columns())
+        entries = series_fields.with_units(entries, fields, self.column())
+        return Request(source, entries, series_fields.imported(fields))
 
-    def _last_found(self, names: Callable[[Reading], list[str]]) -> list[str]:
-        latest = self.job.latest()
-        if latest is None or latest.value is None or latest.request.source != self.source():
-            return []
-        return names(latest.value)
-
-    def _watch_choices(self, inputs: Inputs, locker: Locker) -> None:
+    def _watch(self, inputs: Inputs) -> None:
         @reactive.effect
         def take_upload() -> None:
-            if files := locker.paths(inputs["data"]()):
+            if files := self._locker.paths(inputs["data"]()):
                 self.source.set(Source(next(self._numbers), files))
+
+        @reactive.effect(priority=3)
+        def keep_outline() -> None:
+            if (latest := self.job.latest()) is not None and latest.value is not None:
+                self._outline.set(latest.value.outline)
 
         def watch(name: str) -> None:
             @reactive.effect
@@ -144,7 +194,66 @@ class DataStep:
         for name in EXAMPLES:
             watch(name)
 
-    def _show(self, session: Session) -> None:
+    def _show_forms(self, session: Session) -> None:
+        readable = steady(lambda: self.outline().source)
+        headings = steady(lambda: self.outline().headings)
+        samples = steady(lambda: [c for c in self.outline().concentrations if c != self.column()])
+        several = steady(lambda: len(self.regions()) > 1)
+
+        @form_output(session)
+        def main_form() -> TagChild:
+            if readable() is None:
+                return None
+            return TagList(
+                disease_fields.form(self.fields(), self.example(), ui.output_ui("disease_note")),
+                ui.output_ui("column_form"),
+                ui.output_ui("region_form"),
+                ui.output_ui("regions_form"),
+                go_to("results", "Estimate Rt", main=True),
+                fold(
+                    "Units, imported cases, delays",
+                    ui.output_ui("unit_form"),
+                    ui.output_ui("reporting_form"),
+                ),
+            )
+
+        @render.ui
+        def disease_note() -> TagChild:
+            return disease_fields.note(self.fields(), self.example())
+
+        @form_output(session)
+        def column_form() -> TagChild:
+            columns, name = self.columns(), self.fields().id("column")
+            with reactive.isolate():
+                chosen = self._column()
+            choices = ({} if chosen else {"": "Choose…"}) | {each: each for each in columns}
+            return ui.input_select(name, LABELS["--series"], choices, selected=chosen)
+
+        @form_output(session)
+        def region_form() -> TagChild:
+            return self._region_field()
+
+        @form_output(session)
+        def regions_form() -> TagChild:
+            if not several():
+                return None
+            fields = self.fields()
+            label = TagList(LABELS["--pool"], tags.small(" to inform each other's Rt"))
+            return TagList(
+                ui.input_checkbox(fields.id("pool"), label, fields.kept("pool", False)),
+                self.populations_field("Optional. It can also give names for codes."),
+            )
+
+        @form_output(session)
+        def unit_form() -> TagChild:
+            if (column := self.column()) is None:
+                return None
+            return series_fields.unit_form(self.fields(), column, self.columns())
+
+        @form_output(session)
+        def reporting_form() -> TagChild:
+            return series_fields.reporting_form(self.fields(), headings(), samples())
+
         @form_output(session)
         def reading_form() -> TagChild:
             if (source := self.source()) is None:
@@ -155,30 +264,22 @@ class DataStep:
         def meaning_form() -> TagChild:
             return corrections.meaning_fields(self.fields(), self.columns())
 
-        @form_output(session)
-        def region_form() -> TagChild:
-            return self._region_field()
-
-        @render.ui
-        def to_model() -> TagChild:
-            return go_to("model", "Next: choose a model", main=True) if self.columns() else None
-
-        @render.ui
-        def reading() -> TagChild:
-            return self._account()
-
     def _region_field(self) -> TagChild:
-        if len(known := self._known_regions()) < 2:
+        if not (names := self.names()):
             return None
         with reactive.isolate():
-            chosen = self.regions()
+            chosen = self._chosen_regions()
+        count, fits = f"{len(names):,}", len(names) <= MOST_REGIONS
         return ui.input_selectize(
             self.fields().id("regions"),
-            [LABELS["--region"], tags.small(f" one or more of {len(known):,}")],
-            known,
+            [LABELS["--region"], None if fits else tags.small(f" up to {MOST_REGIONS} of {count}")],
+            names,
             selected=chosen,
             multiple=True,
-            options={"maxItems": MOST_REGIONS, "placeholder": "Type to search"},
+            options={
+                "maxItems": MOST_REGIONS,
+                "placeholder": f"{f'All {count}' if fits else 'Only the first'}; type to choose",
+            },
         )
 
     def _account(self) -> TagChild:
@@ -186,29 +287,19 @@ class DataStep:
             return _welcome()
         if (outcome := self.job.outcome()) is None:
             return working("Reading the data…")
-        if outcome.value is None:
-            advice = tags.p(
-                "Choose another file, or say how to read this one under “Correct the reading”.",
-                class_="hint",
-                data_correctable=True,
-            )
-            return TagList(
-                problem(
-                    "The data could not be read",
-                    outcome.problem,
-                    advice if source.uploads else None,
-                ),
-                *map(_first_lines, source.uploads),
-            )
-        result, region = outcome.value.result, self.regions()[0]
-        names = ", ".join(file.name for file in outcome.value.files)
-        overall = only(result.sections(), "How the data", FAILURES)
-        own = only(result.sections(region), "Values", "Warnings")
+        if outcome.value is not None:
+            return TagList(shown(outcome.value.account), *map(_first_lines, source.uploads))
+        advice = tags.p(
+            "Choose another file, or say how to read this one under “Correct the reading”.",
+            class_="hint",
+            data_correctable=True,
+        )
+        if questions.is_about_date_order(outcome.problem):
+            advice = questions.ask(self.fields(), questions.DATE_ORDER)
         return TagList(
-            tags.h2(names, class_="subject"),
-            shown(overall),
-            tags.h2(region, class_="subject") if len(result.regions) > 1 else None,
-            shown(own),
+            problem(
+                "The data could not be read", outcome.problem, advice if source.uploads else None
+            ),
             *map(_first_lines, source.uploads),
         )
 
@@ -217,7 +308,14 @@ def _read(request: Request) -> Reading:
     source = request.source
     files = (source.example.locate(),) if source.example else source.uploads
     keywords = corrections.keywords(request.entries)
-    return Reading(files, keywords, epitide.read(list(files), **keywords))
+    account = only(epitide.read(list(files), **keywords).sections(), "How the data", FAILURES)
+    survey = Survey.of(files, request.imported, **keywords)
+    columns = survey.table.columns
+    samples = list(filter(survey.is_concentration, columns))
+    outline = Outline(
+        source, columns, survey.usual_column(), samples, survey.headings, survey.table.regions
+    )
+    return Reading(files, keywords, request.imported, outline, survey, account)
 
 
 def _first_lines(file: Path) -> Tag | None:
@@ -233,8 +331,9 @@ def _first_lines(file: Path) -> Tag | None:
 
 def _welcome() -> Tag:
     return tags.section(
-        tags.h2("From a surveillance file to Rt, a forecast and what-if scenarios"),
+        tags.h2("From a surveillance file to Rt, a nowcast and a forecast"),
         tags.ol([tags.li(tags.strong(title), " ", text) for title, text in _STEPS.items()]),
+        tags.p("For compartments and fitted parameters, choose a model afterwards."),
         hint(
             "Your file stays on this computer. The app's copy is deleted when you close the page."
         ),

@@ -7,17 +7,26 @@ import tempfile
 import zipfile
 from collections.abc import AsyncIterator, Mapping
 from pathlib import Path
+from typing import Any
 
 from htmltools import Tag, TagChild, TagList, tags
 from shiny import render, ui
 
 from epitide import Result
+from epitide.webapp.calls import Made, file_names
+from epitide.webapp.jobs import Job
 from epitide.webapp.messages import hint, working
-from epitide.webapp.steps.forecast import ForecastStep
 from epitide.webapp.steps.results import ResultsStep
 from epitide.webapp.steps.what_if import WhatIfStep
 
-_REPORTS = {"track": "Rt and infections", "forecast": "Forecast", "scenario": "What if"}
+_REPORTS = {
+    "track": "Rt and infections",
+    "nowcast": "Nowcast",
+    "forecast": "Forecast",
+    "backtest": "Backtest",
+    "fit": "Fit",
+    "scenario": "What if",
+}
 _SCENARIO_FILE = "scenarios.toml"
 _COMMANDS_FILE = "commands.txt"
 
@@ -27,37 +36,31 @@ def layout() -> Tag:
 
 
 class DownloadStep:
-    def __init__(self, results: ResultsStep, forecast: ForecastStep, what_if: WhatIfStep) -> None:
-        self._results, self._forecast, self._what_if = results, forecast.job, what_if.job
+    def __init__(self, results: ResultsStep, what_if: WhatIfStep, *others: Job[Any, Made]) -> None:
+        self._jobs, self._what_if = [results.job, *others], what_if.job
         for name in _REPORTS:
             self._offer_report(name)
 
         @render.download_button(filename="epitide-results.zip")
         async def archive() -> AsyncIterator[bytes]:
-            if (analysis := results.analysis()) is not None:
-                contents = self._made(), analysis.inputs(), self._commands()
-                yield await asyncio.to_thread(_archive, *contents)
+            inputs = file_names(made.call for made in self._calls())
+            yield await asyncio.to_thread(_archive, self._made(), inputs, self._commands())
 
         @render.ui
         def downloads() -> TagChild:
-            return self._panels() if self._made() else None
+            return self._panels() if self._made() else results.waiting()
+
+    def _calls(self) -> list[Made]:
+        return [made for job in self._jobs if (made := job.value()) is not None]
 
     def _made(self) -> dict[str, Result]:
-        """The results so far, by the command that gives each."""
-        made = {
-            "track": self._results.tracked(),
-            "forecast": self._forecast.value(),
-            "scenario": self._what_if.value(),
-        }
-        return {name: result for name, result in made.items() if result is not None}
+        """The results that hold for the fields as they are, by the command that gives each."""
+        made = {each.call.command: each.result for each in self._calls()}
+        return made | ({"scenario": last} if (last := self._what_if.value()) else {})
 
     def _commands(self) -> str:
-        if (analysis := self._results.analysis()) is None:
-            return ""
-        commands = [analysis.command("track", out="track")]
-        if (forecast := self._forecast.outcome()) and forecast.value:
-            horizon = forecast.request.horizon
-            commands.append(analysis.command("forecast", horizon=horizon, out="forecast"))
+        calls = [made.call for made in self._calls()]
+        commands = [call.line(file_names(calls)) for call in calls]
         if (what_if := self._what_if.outcome()) and what_if.value:
             several = len(what_if.request.tracked.regions) > 1
             region = ["--region", what_if.request.region] if several else []
@@ -77,16 +80,19 @@ class DownloadStep:
             ui.download_button(f"{name}_report", f"Report: {_REPORTS[name]}", class_="btn-primary")
             for name in self._made()
         ]
-        busy = self._forecast.busy() or self._what_if.busy()
+        busy = any(job.busy() for job in self._jobs) or self._what_if.busy()
         copy = tags.button(
             "Copy", type="button", class_="btn btn-outline-primary", data_copy="commands"
         )
         return TagList(
             _panel(
                 "Reports",
-                hint("Each is one file that opens in any browser, with no network."),
-                tags.div(*buttons, class_="downloads"),
-                working("The forecast and scenario are still being made…") if busy else None,
+                hint(
+                    "Each is one file that opens in any browser, with no network. Open another "
+                    "step to add its report."
+                ),
+                tags.div(*buttons, class_="buttons-row"),
+                working("More are still being made…") if busy else None,
             ),
             _panel(
                 "Tables",

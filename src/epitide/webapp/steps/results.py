@@ -1,86 +1,60 @@
-"""Rt and hidden infections, and what the later steps share: the tracked run and a region of it."""
+"""Is it growing? Rt and infections, in one region or in many."""
 
-from htmltools import Tag, TagChild, TagList, tags
-from shiny import Session, render, ui
+from htmltools import HTML, Tag, TagChild, TagList, tags
+from shiny import render, ui
 
 from epitide import Result
-from epitide.webapp.analysis import Analysis
-from epitide.webapp.controls import FAILURES, form_output, go_to, only, shown
-from epitide.webapp.messages import working
-from epitide.webapp.steps.model import ModelStep
+from epitide.webapp.calls import CommandCall
+from epitide.webapp.controls import FAILURES, go_to, only, shown, steady
+from epitide.webapp.jobs import command_job
+from epitide.webapp.region_table import region_table
+from epitide.webapp.steps.analysis import Analysis
 
-_FIRST = ("Headline", "Warnings", "Rt", "Hidden infections and compartments")
-
-
-def banner() -> Tag:
-    """What stands above each step that shows results."""
-    return tags.div(ui.output_ui("basis"), ui.output_ui("region_choice"), class_="banner")
+_FIRST = ("Warnings", "Rt", "Infections", "Hidden infections and compartments")
+_ESTIMATING = "Estimating… The first time, this can take a minute."
 
 
 def layout() -> Tag:
-    return tags.div(ui.output_ui("overview"), ui.output_ui("estimates"))
+    return tags.div(
+        ui.output_ui("overview"),
+        tags.div(ui.output_ui("estimates"), id="detail", tabindex=-1),
+    )
 
 
 class ResultsStep:
-    def __init__(self, session: Session, model: ModelStep) -> None:
-        self._inputs, self._model = session.input, model
-
-        @render.ui
-        def basis() -> TagChild:
-            return self._basis()
-
-        @form_output(session)
-        def region_choice() -> TagChild:
-            if (result := self.tracked()) is None or len(result.regions) < 2:
-                return None
-            return ui.input_select("shown_region", "Region", result.regions)
+    def __init__(self, analysis: Analysis) -> None:
+        self._analysis = analysis
+        self.job = command_job(self._request, analysis.is_open("results", "what_if", "download"))
+        self.tracked = steady(lambda: made.result if (made := self.job.value()) else None)
 
         @render.ui
         def overview() -> TagChild:
-            if (result := self.tracked()) is None or len(result.regions) + len(result.failures) < 2:
-                return None
-            every = only(result.sections(), "Regions", FAILURES)
-            return TagList(shown(every), tags.h2(self.region(), class_="subject"))
+            return self._overview(result) if (result := self.tracked()) else self.waiting()
 
         @render.ui
         def estimates() -> TagChild:
             if (result := self.tracked()) is None:
                 return None
+            doubts = analysis.doubts() if len(analysis.data.regions()) == 1 else None
             onward = go_to("forecast", "Next: the forecast", main=True)
-            return TagList(shown(result.sections(self.region()), _FIRST), onward)
+            return TagList(analysis.of_region(result, _FIRST, doubts), onward)
 
-    def tracked(self) -> Result | None:
-        return self._model.tracking.value()
+    def waiting(self) -> TagChild:
+        return self._analysis.waiting(self.job, _ESTIMATING, "Rt could not be estimated")
 
-    def analysis(self) -> Analysis | None:
-        """The analysis behind the results, once there are any."""
-        return self._model.started() if self.tracked() else None
+    def _request(self) -> CommandCall | None:
+        call, data = self._analysis.with_interval(), self._analysis.data
+        return call.turned_to("track", pool=True) if call and data.is_pooled() else call
 
-    def region(self) -> str | None:
-        if (result := self.tracked()) is None:
+    def _overview(self, result: Result) -> TagChild:
+        if len(result.regions) + len(result.failures) < 2:
             return None
-        choice = self._inputs["shown_region"]
-        return choice() if choice.is_set() and choice() in result.regions else result.regions[0]
-
-    def _basis(self) -> TagChild:
-        if self._model.tracking.busy():
-            return working("Estimating…")
-        if (result := self.tracked()) is None or (analysis := self.analysis()) is None:
-            text = tags.p("There are no results yet. Choose data and a model, then estimate Rt.")
-            first = "model" if self._model.draft() else "data"
-            return tags.div(text, go_to(first, f"Go to the {first}", main=True), class_="panel")
-        settings = result.run.settings
-        pairs = [
-            n if n == column else f"{n} from {column}" for n, column in settings["series"].items()
-        ]
-        parts = [
-            ", ".join(file.name for file in analysis.files),
-            *analysis.keywords.get("region", [])[: len(result.regions) == 1],
-            f"model {settings['model']}",
-            ", ".join(pairs),
-        ]
-        line = tags.p(" · ".join(parts), class_="hint")
-        if self._model.draft() == analysis:
-            return line
-        stale = "You have changed the settings since these results were made."
-        return TagList(line, tags.p(stale, go_to("model", "Estimate again"), class_="stale"))
+        data, sections = self._analysis.data, result.sections()
+        table = region_table(result, data.names(), data.fields().id("shown"))
+        return TagList(
+            HTML(sections.get("Headline", "")),
+            table,
+            shown(only(sections, FAILURES)),
+            shown(only(sections, "All regions together")),
+            self._analysis.doubts(),
+        )

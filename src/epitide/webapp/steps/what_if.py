@@ -11,6 +11,7 @@ import epitide
 from epitide.webapp.controls import Fields, fold, form_output, shown, steady, step
 from epitide.webapp.jobs import Job
 from epitide.webapp.messages import hint, problem, working
+from epitide.webapp.steps.analysis import Analysis
 from epitide.webapp.steps.results import ResultsStep
 
 _FIRST = ("Headline", "Projection", "Outcomes", "Warnings")
@@ -36,14 +37,19 @@ def layout() -> Tag:
         fold("Compare with a capacity", ui.output_ui("capacity_form")),
     ]
     main = tags.div(ui.output_ui("comparing"), ui.output_ui("comparison"), class_="comparison")
-    return tags.div(step(controls, main), class_="needs-results what-if")
+    comparison = tags.div(step(controls, main), class_="what-if")
+    return tags.div(ui.output_ui("before_what_if"), comparison)
 
 
 class WhatIfStep:
-    def __init__(self, session: Session, results: ResultsStep) -> None:
-        self._inputs, self._results = session.input, results
-        self.job = Job(self._request, WhatIf.compare)
+    def __init__(self, session: Session, analysis: Analysis, results: ResultsStep) -> None:
+        self._inputs, self._analysis, self._results = session.input, analysis, results
+        self.job = Job(self._request, WhatIf.compare, analysis.is_open("what_if"))
         series = steady(self._series)
+
+        @render.ui
+        def before_what_if() -> TagChild:
+            return tags.div(data_made=True) if results.tracked() else results.waiting()
 
         @form_output(session)
         def capacity_form() -> TagChild:
@@ -60,20 +66,20 @@ class WhatIfStep:
         def comparing() -> TagChild:
             return working("Comparing…") if self.job.busy() else None
 
-        tracked = steady(results.tracked)
-
         @render.ui
         def comparison() -> TagChild:
             # The last comparison stays in view while the next is made.
             outcome = self.job.latest()
-            if outcome is None or outcome.request.tracked is not tracked():
+            if outcome is None or outcome.request.tracked is not results.tracked():
+                return None
+            if outcome.request.region != analysis.region():
                 return None
             if outcome.value is None:
                 return problem("The scenario could not be run", outcome.problem)
             return shown(outcome.value.sections(), _FIRST)
 
     def _fields(self) -> Fields:
-        return Fields(self._inputs, "what if", self._results.analysis(), self._results.region())
+        return self._analysis.data.fields().within((self._series(), self._analysis.region()))
 
     def _series(self) -> list[str]:
         """What a capacity can be set on: new infections, and the model's observations."""
@@ -82,7 +88,7 @@ class WhatIfStep:
         return list(dict.fromkeys(["infections", *tracked.run.settings["series"]]))
 
     def _request(self) -> WhatIf | None:
-        tracked, region = self._results.tracked(), self._results.region()
+        tracked, region = self._results.tracked(), self._analysis.region()
         if tracked is None or region is None:
             return None
         cut, days = self._inputs["cut"](), self._inputs["days_ahead"]()
