@@ -76,6 +76,17 @@ def test_a_pooled_run_is_saved_and_reported(few, tmp_path):
     assert "In 3 regions together" in (tmp_path / "report.html").read_text(encoding="utf-8")
 
 
+def test_regions_with_no_cases_do_not_pull_the_trend_down(few):
+    cases = few[0]
+    empty = [cases[cases["region"] == "County 00"].assign(region=name, cases=0) for name in "ab"]
+    options = {"model": "seir", "generation": None, "population": 1e6, "members": 32}
+    plain, diluted = (
+        track(data, **options).pooled.query("variable == 'trend'")["q0.5"].tolist()
+        for data in (cases, pd.concat([cases, *empty]))
+    )
+    assert diluted == pytest.approx(plain, rel=0.02)
+
+
 def test_a_compartmental_model_is_pooled_too():
     cases, truth = simulated(4, 0, seed=10, days=DAYS)
     pooled, alone = (track(cases, model="seir", population=1e6, pool=p) for p in (True, False))

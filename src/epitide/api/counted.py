@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from epitide.arrays import Dates, Floats
 from epitide.data import Series, Table
 from epitide.errors import DataError, ModelError
 from epitide.model import Model
@@ -43,7 +44,7 @@ def _check_kind(table: Table, column: str, counts: Series) -> None:
         )
 
 
-def _by_day(counts: Series) -> tuple[np.ndarray, np.ndarray]:
+def _by_day(counts: Series) -> tuple[Dates, Floats]:
     """Each count is spread over its days. There are none before the first, and after the last the
     mean of the last week goes on, since a single day may be a Sunday."""
     known = np.isfinite(counts.values)

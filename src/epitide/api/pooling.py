@@ -8,6 +8,7 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
+from epitide.arrays import Integers
 from epitide.assimilation.hierarchy import Hierarchy, fit_hierarchy
 from epitide.assimilation.pooled_filter import PooledFilters
 from epitide.assimilation.settings import FilterSettings
@@ -48,7 +49,7 @@ class Pooling:
     filters: PooledFilters
     scale: Scale
     usual: float
-    covered: np.ndarray
+    covered: Integers
 
     @classmethod
     def of(
@@ -67,7 +68,7 @@ class Pooling:
         if len(likelihoods) < 2:
             cause = next((f"{name}: {error}" for name, error in errors.items()), "")
             raise EpitideError(
-                f"Fewer than two regions can be pooled. "
+                "Fewer than two regions can be pooled. "
                 f"{cause or f'Run without {Option.POOL} to see why the model does not fit them.'}"
             )
         if left := [name for name in alone if name not in likelihoods]:

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from epitide.arrays import Floats
+from epitide.arrays import Floats, Integers
 from epitide.assimilation.drift import Drift
 from epitide.assimilation.drift_prior import DriftPrior
 from epitide.assimilation.knots import Knots
@@ -70,7 +70,7 @@ class Departure(Linearisation):
     def learnt(self, noise: Rungs) -> LearntNoise | None:
         return self._whole.learnt(noise)
 
-    def _errors_of(self, members: np.ndarray) -> Floats:
+    def _errors_of(self, members: Integers) -> Floats:
         return np.asarray(self._errors[members % len(self._errors)])
 
     def _with_trend(self, draws: LinearDraws, trend: Floats) -> LinearDraws:

@@ -20,6 +20,7 @@ from epitide.errors import ModelError
 _SWEEPS = 12  # over which outliers and new levels are averaged
 _DEPARTURE_DAYS, _ROUGH_SHARE = 25.0, 0.2
 _LEAST_INFORMATION = 1e-3
+_FEWEST_EVENTS = 5  # with fewer, a stand-in would read a low Rt into an absent epidemic
 
 
 @dataclass(frozen=True)
@@ -48,6 +49,8 @@ def trend_likelihood(
 ) -> TrendLikelihood | None:
     """Return None if the region has no linear stand-in."""
     knots = Knots.over(int(problem.dates[0].astype(np.int64)), problem.days)
+    if sum(np.nansum(one.observed) for one in problem.series) < _FEWEST_EVENTS:
+        return TrendLikelihood(knots, np.zeros((0, knots.size), np.float32), *np.zeros((2, 0)))
     try:
         with np.errstate(over="ignore", invalid="ignore"):
             design, observed = _regression(problem, parameter, knots, settings, random)

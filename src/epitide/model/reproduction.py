@@ -259,9 +259,7 @@ class Reproduction:
         identity = np.eye(v.shape[1])
         spent = np.linalg.solve(v + _LEAST_RATE * identity, identity[None][:, :, rows])
         found = f[:, rows] @ spent
-        found[(spent > 0.01 / _LEAST_RATE).any(axis=(1, 2)) & (found > 1e6).any(axis=(1, 2))] = (
-            np.inf
-        )
+        found[found > _LEAST_RATE**-0.5] = np.inf  # nobody recovers
         return np.asarray(found.transpose(1, 2, 0))
 
     def _rows(self, stages: Sequence[int], among: list[int]) -> list[int]:

@@ -5,7 +5,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from epitide.assimilation.drift import Drift
 from epitide.assimilation.pooled_filter import FilterPath, WatchedFilter
 from epitide.assimilation.shared_trend import channel_of
 from epitide.assimilation.trend_likelihood import TrendLikelihood, trend_likelihood
@@ -62,7 +61,7 @@ def region_alone(parameter: str, task: Task, seed: int) -> RegionAlone:
     likelihood = trend_likelihood(
         task.problem(smoothing=True), parameter, task.settings, generator(seed, smoothing=True)
     )
-    drift: Drift = filter.drift
+    drift = filter.drift
     index = drift.estimated[channel_of(parameter, problem, drift)]
     usual, step = float(drift.target[index]), float(drift.sd[index])
     return RegionAlone(filter.path_of(unknown.row), likelihood, unknown.scale, usual, step)

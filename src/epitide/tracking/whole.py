@@ -31,12 +31,12 @@ def whole_rt(
     parts: Iterable[Arrays], first: int, days: int
 ) -> tuple[pd.DataFrame, dict[str, Any]] | None:
     """Return its rows, and its headline on the last day that most regions have reached."""
-    sums: Any = None
-    weights, regions, ends = np.zeros(days), np.zeros(days, np.int64), []
+    sums = np.zeros((days, 1))
+    weights, regions, ends = np.zeros(days), np.zeros(days, np.int64), list[int]()
     for part in (part for part in parts if "whole_rt" in part):
         rt, weight = part["whole_rt"].astype(np.float64), part["whole_weight"] + 1e-9
         own = slice(start := int(part["whole_first"]) - first, start + len(rt))
-        sums = np.zeros((days, rt.shape[1])) if sums is None else sums
+        sums = sums if ends else np.zeros((days, rt.shape[1]))
         sums[own] += weight[:, None] * rt
         weights[own] += weight
         regions[own] += 1
