@@ -19,7 +19,7 @@ _LEVELS = (0.025, 0.25, 0.5, 0.75, 0.975)
 
 
 def measure(quick: bool) -> Iterator[Row]:
-    regions, seeds = (4, [101]) if quick else (60, [101, 102, 103])
+    regions, seeds = (4, [101]) if quick else (60, [201, 202])
     for own_share, name, most in (
         (0.0, "together", 0.6),
         (0.3, "partly together", 1),

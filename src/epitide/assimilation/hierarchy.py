@@ -25,6 +25,7 @@ _ROUNDS, _MIXING_ROUNDS = 10, 30
 _PRIOR_REGIONS = 2.0  # the weight of an even spread over the departures, in regions
 _UNLIKE_THE_REST = 0.03  # the prior chance that a region moves as if it were alone
 _SPAN_DAYS, _SIZE_DOUBT = 14, 0.5  # walks are matched to departures by their change over this
+_MARGIN = 1.3  # a walk that is too slow costs coverage, and one that is too quick costs little
 _STEADY = 0.1  # a departure with a smaller sd is not one that jumps
 _DRAWS = 256
 
@@ -196,7 +197,7 @@ def _prior_of_departures(shares: Floats) -> DriftPrior:
     prior = DriftPrior()
     usual = np.array([walk.weight for walk in prior.walks])
     changes = [c[0, 0] - 2 * c[0, 1] + c[1, 1] for c in prior.covariances(_SPAN_DAYS, 2)]
-    wanted = 2 * _DEPARTURES**2 * (1 - departure_correlation(np.array(_SPAN_DAYS)))
+    wanted = 2 * (_MARGIN * _DEPARTURES) ** 2 * (1 - departure_correlation(np.array(_SPAN_DAYS)))
     apart = np.log(wanted[:, None] / changes) / 2
     learnt = shares @ softmax(np.log(usual) - (apart / _SIZE_DOUBT) ** 2 / 2)
     weights = (1 - _UNLIKE_THE_REST) * learnt + _UNLIKE_THE_REST * usual / usual.sum()

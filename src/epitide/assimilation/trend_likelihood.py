@@ -18,7 +18,7 @@ from epitide.assimilation.smoothing import settled_sampler
 from epitide.errors import ModelError
 
 _SWEEPS = 12  # over which outliers and new levels are averaged
-_DEPARTURE_DAYS, _ROUGH_SHARE = 25.0, 0.2
+_DEPARTURE_DAYS, _ROUGH_SHARE = 12.0, 0.2
 _LEAST_INFORMATION = 1e-3
 _FEWEST_EVENTS = 5  # with fewer, a stand-in would read a low Rt into an absent epidemic
 
