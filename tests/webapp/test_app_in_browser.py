@@ -75,6 +75,7 @@ def test_the_short_way_to_rt_a_forecast_its_record_and_a_what_if(
 
     user.press("Next: what if")
     user.reads("#comparison .answer", "30% fewer contacts")
+    user.reads(".caveat", "never runs out of people")
     user.move_slider_up(page.get_by_role("slider", name="Cut contacts by"))
     user.reads("#comparison .answer", "100% fewer contacts")
 
@@ -236,6 +237,15 @@ def test_bad_files_are_explained_and_the_reading_can_be_corrected(server, visit,
     page.get_by_role("button", name="The day", exact=True).click()
     expect(page.get_by_label("How dates are written")).to_have_value("day-first")
     expect(page.locator("#reading")).to_contain_text("2021-04-05")
+
+    origins = pd.DataFrame({"date": DAYS.repeat(3), "source": ["Local", "Overseas", "Ship"] * 50})
+    upload(page, "origins.csv", origins.assign(case_id=range(150)))
+    page.get_by_role("button", name="Yes, they were imported").click()
+    expect(page.get_by_role("alert")).to_contain_text("under “Values that mean imported”.")
+    page.get_by_text(MORE, exact=True).click()
+    page.get_by_label("Values that mean imported").fill("Overseas,Ship")
+    page.keyboard.press("Enter")
+    expect(page.locator("#preview .as-read figure")).to_have_count(2)
 
     page.get_by_role("tab", name="Model").click()
     page.locator("#model").select_option(label="My own model file…")

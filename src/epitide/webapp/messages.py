@@ -49,6 +49,7 @@ LABELS = {
 _FLAG = re.compile(r"(?<![\w-])(--[a-z-]+)(?: (?:N|[A-Z]{3,})(?:=[A-Z]+)?\b)?")
 # What a headline offers for another reading of the data, which the page asks as a question.
 _OTHER_READING = re.compile(r" \(--(?:kind|treat) (?:&#34;|&#39;).*?(?:&#34;|&#39;)\)")
+_ORIGINS = re.compile(r"as --imported \S.*?=VALUE,VALUE[^\s.]*")
 _FOLDER = re.compile(r"[^\s<>;]*epitide-\w+[/\\]\w+[/\\]\d+[/\\]")
 
 
@@ -58,7 +59,8 @@ def plain_words(message: str) -> str:
     def label(found: re.Match[str]) -> str:
         return f"“{LABELS[found[1]]}”" if found[1] in LABELS else found[0]
 
-    return _FLAG.sub(label, _FOLDER.sub("", message))
+    message = _ORIGINS.sub("under “Values that mean imported”", _FOLDER.sub("", message))
+    return _FLAG.sub(label, message)
 
 
 def without_other_flags(headline: str) -> str:

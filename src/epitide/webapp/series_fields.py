@@ -45,14 +45,7 @@ def reporting_form(fields: Fields, headings: Sequence[str], samples: Sequence[st
     delay = "from infection to the counted date; by default, the disease's incubation period"
     return TagList(
         _select(fields, "imported", LABELS["--imported"], imports),
-        ui.panel_conditional(
-            f"input.{fields.id('imported')}?.trim()",
-            ui.input_checkbox(
-                fields.id("includes"),
-                "The column to use includes them",
-                fields.kept("includes", False),
-            ),
-        ),
+        ui.output_ui("imported_form"),
         ui.panel_conditional(
             WITHOUT_MODEL,
             _select(fields, "wastewater", "Wastewater beside it", sewage) if samples else None,
@@ -62,14 +55,38 @@ def reporting_form(fields: Fields, headings: Sequence[str], samples: Sequence[st
     )
 
 
+def imported_form(fields: Fields, columns: Sequence[str]) -> Tag | None:
+    """What there is to say about a column of imported cases, or else about one of origins."""
+    if (column := _imported_column(fields)) is None:
+        return None
+    own = fields.within(column)
+    if column in columns:
+        label = "The column to use includes them"
+        return ui.input_checkbox(own.id("includes"), label, own.kept("includes", False))
+    return ui.input_text(
+        own.id("origins"),
+        "Values that mean imported",
+        own.kept("origins", ""),
+        placeholder="Detect, or Overseas,Interstate",
+        update_on="blur",
+    )
+
+
 def imported(fields: Fields) -> str | None:
-    return str(fields.value("imported") or "").strip() or None
+    column = _imported_column(fields)
+    origins = fields.within(column).value("origins", "").strip()
+    return f"{column}={origins}" if origins else column
 
 
 def local(fields: Fields, column: str, columns: Sequence[str]) -> str:
     """The column without any imported cases. A column of origins already divides the rows."""
-    others = imported(fields)
-    return f"{column}-{others}" if others in columns and fields.value("includes") else column
+    others = _imported_column(fields)
+    includes = others in columns and fields.within(others).value("includes")
+    return f"{column}-{others}" if includes else column
+
+
+def _imported_column(fields: Fields) -> str | None:
+    return str(fields.value("imported") or "").strip() or None
 
 
 def _select(fields: Fields, name: str, label: str, choices: Mapping[str, str]) -> Tag:

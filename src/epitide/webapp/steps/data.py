@@ -255,6 +255,10 @@ class DataStep:
             return series_fields.reporting_form(self.fields(), headings(), samples())
 
         @form_output(session)
+        def imported_form() -> TagChild:
+            return series_fields.imported_form(self.fields(), self.columns())
+
+        @form_output(session)
         def reading_form() -> TagChild:
             if (source := self.source()) is None:
                 return None

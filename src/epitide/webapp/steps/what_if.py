@@ -8,13 +8,17 @@ from htmltools import Tag, TagChild, tags
 from shiny import Session, render, ui
 
 import epitide
-from epitide.webapp.controls import Fields, fold, form_output, shown, steady, step
+from epitide.webapp.controls import Fields, fold, form_output, go_to, shown, steady, step
 from epitide.webapp.jobs import Job
 from epitide.webapp.messages import hint, problem, working
 from epitide.webapp.steps.analysis import Analysis
 from epitide.webapp.steps.results import ResultsStep
 
 _FIRST = ("Headline", "Projection", "Outcomes", "Warnings")
+_UNBOUNDED = (
+    "With no population, the epidemic never runs out of people. If it is growing, the numbers "
+    "below can be far too large."
+)
 
 
 @dataclass(frozen=True)
@@ -49,7 +53,12 @@ class WhatIfStep:
 
         @render.ui
         def before_what_if() -> TagChild:
-            return tags.div(data_made=True) if results.tracked() else results.waiting()
+            if (made := results.job.value()) is None:
+                return results.waiting()
+            if {"model", "population", "populations"} & {*made.call.keywords}:
+                return tags.div(data_made=True)
+            onward = go_to("model", "Give the population")
+            return tags.div(tags.p(_UNBOUNDED), onward, class_="caveat", data_made=True)
 
         @form_output(session)
         def capacity_form() -> TagChild:
