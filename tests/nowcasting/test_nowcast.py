@@ -150,3 +150,16 @@ def test_the_german_hub(shared_data):
 def test_truncated_files_of_a_growing_outbreak(shared_data, file):
     found = epitide.track(shared_data / "cases" / file, "seir", population=5e6, jobs=1).summary
     assert found["rt"] == pytest.approx(1.25, abs=0.15)
+
+
+def test_one_correction_downwards_in_all_regions_foretells_no_other():
+    weeks, frames = pd.date_range("2024-11-02", periods=5, freq="7D"), []
+    for count in range(2, 6):
+        values = np.full(count, 400)
+        values[-1] = 900 if count == 2 else 400
+        for region in "ABCDEF":
+            day = weeks[count - 1] + pd.Timedelta(days=4)
+            columns = {"date": weeks[:count], "location": region, "cases": values}
+            frames.append(pd.DataFrame({"as_of": day, **columns}))
+    result = epitide.nowcast(pd.concat(frames), as_of="2024-11-20", region="A")
+    assert result.nowcasts["q0.5"].iloc[-1] == pytest.approx(400, rel=0.02)

@@ -11,6 +11,7 @@ WEEK = 7
 _SATURATION = 30.0  # a larger count says little more about delays than one of this size
 _NEGLIGIBLE = 0.001  # the part of a count that may come after the longest delay
 _ORDINARY, _OWN = 0.9, 0.6  # quantiles of a delay's steps: in all regions, and in each
+_SEVERAL = 3
 _ONE_OFF, _FEW = 2.0, 3.0  # a step counts for at most this many ordinary ones, and a few people
 
 
@@ -38,9 +39,8 @@ def steps_of(known: Floats, comparable: Flags) -> tuple[Steps, Steps]:
     weight = 1 / (1 + _local_size(now, valid) / _SATURATION)
     published = (has_new_date | (before != now).any(axis=(0, 2)))[:, None]
     larger = np.where(valid & published, np.maximum(before, now), np.nan)
-    rise, fall = (
-        weight * _without_one_offs(np.maximum(sign * (now - before), 0), larger) for sign in (1, -1)
-    )
+    rise = weight * _without_one_offs(np.maximum(now - before, 0), larger)
+    fall = weight * _without_one_offs(_recurring(np.maximum(before - now, 0), larger), larger)
     stayed = weight * np.minimum(before, now)
     moved = (rise + fall).sum(axis=(0, 1))
     shares = moved / np.maximum(moved + stayed.sum(axis=(0, 1)), 1e-9)
@@ -54,6 +54,18 @@ def _without_one_offs(moved: Floats, size: Floats) -> Floats:
     everywhere = _quantile(shares.reshape(1, -1, shares.shape[-1]), _ORDINARY)
     usual = np.nan_to_num(np.maximum(everywhere, _quantile(shares, _OWN)) * size)
     return np.asarray(np.minimum(moved, _ONE_OFF * usual + _FEW))
+
+
+def _recurring(fallen: Floats, size: Floats) -> Floats:
+    """Late reports are expected, but falls only as far as several reports have shown them.
+
+    A publisher's correction moves all regions at once, so their agreement is no evidence.
+    """
+    shares = fallen / np.maximum(size, 1)
+    by_report = _quantile(shares.swapaxes(0, 1), _ORDINARY).swapaxes(0, 1)
+    shown = np.sort(by_report, axis=1)[:, -_SEVERAL, None]
+    own = np.sort(np.nan_to_num(shares), axis=1)[:, -_SEVERAL, None]
+    return np.asarray(np.minimum(fallen, np.nan_to_num(np.maximum(shown, own) * size)))
 
 
 def _quantile(values: Floats, level: float) -> Floats:
