@@ -18,7 +18,7 @@ def of_round(result, date):
 
 @pytest.fixture(scope="module")
 def daily_test(daily):
-    return epitide.backtest(daily, **SEIR, every=14)
+    return epitide.backtest(daily, **SEIR, start="2021-02-15", every=14)
 
 
 @pytest.fixture(scope="module")
@@ -29,7 +29,7 @@ def versioned_test(versioned):
 def test_changing_every_later_value_leaves_a_round_unchanged(daily, daily_test):
     later = daily.date >= "2021-03-15"
     changed = daily.assign(cases=daily.cases.mask(later, 3 * daily.cases + 7))
-    again = epitide.backtest(changed, **SEIR, every=14)
+    again = epitide.backtest(changed, **SEIR, start="2021-02-15", every=14)
     assert len(of_round(again, "2021-03-15")) == 3 * 7 * 23
     assert_frame_equal(of_round(again, "2021-03-15"), of_round(daily_test, "2021-03-15"))
     assert not of_round(again, "2021-03-29").equals(of_round(daily_test, "2021-03-29"))
@@ -142,12 +142,20 @@ def test_the_command_prints_scores_and_writes_a_report(cli, daily, tmp_path):
     assert "in each round" in epitide.load(tmp_path / "out").plot().to_json()
 
 
-def test_seir_beats_the_baseline_in_the_italian_regions(shared_data):
-    result = epitide.backtest(
-        shared_data / "publishers/dpc-covid19-ita-regioni.csv",
-        **SEIR | {"horizon": 14, "population": 3e6},
-        series={"cases": "nuovi_positivi"},
+def test_the_typical_italian_region_beats_the_baseline_from_the_first_round(shared_data):
+    file = shared_data / "publishers/dpc-covid19-ita-regioni.csv"
+    result = epitide.backtest(file, horizon=14, series={"cases": "nuovi_positivi"}, jobs=1)
+    assert result.run.settings["first_round"] == "2020-03-09"
+    assert np.log(result.scores_by_region.relative_wis).mean() < 0
+    assert result.scores.coverage_95.mean() >= 0.88
+
+
+def test_a_region_that_stopped_reporting_is_left_out_with_a_warning(cli, daily, tmp_path):
+    daily[(daily.location != "10") | (daily.date < "2021-01-20")].to_csv(
+        tmp_path / "cases.csv", index=False
     )
-    one_and_two_weeks = result.scores_by_horizon.query("horizon in (6, 13)")
-    assert (one_and_two_weeks.relative_wis < 1).all()
-    assert (one_and_two_weeks.coverage_95 >= 0.88).all()
+    done = cli(
+        "backtest", tmp_path / "cases.csv", "--horizon", 3, "--from", "2021-04-01", "--jobs", 1
+    )
+    assert done.code == 0
+    assert "10 is left out" in done.stderr

@@ -110,11 +110,11 @@ def test_a_declared_delay_in_filling_counts_is_allowed_for():
 
 
 @pytest.mark.parametrize("cases", [[12, 15, 14], [0] * 40])
-def test_short_or_empty_series_get_the_models_forecast_and_a_warning(cases):
+def test_short_or_empty_series_get_a_forecast_near_their_last_value(cases):
     result = epitide.forecast(frame(cases=cases), **SEIR, horizon=2)
     assert (result.estimates["q0.025"] <= cases[-1]).all()
     assert result.estimates["q0.975"].between(cases[-1], 4 * cases[-1] + 2).all()
-    assert any("the model's alone" in warning for warning in result.warnings)
+    assert any("too short" in warning for warning in result.warnings) == (len(cases) < 21)
 
 
 @pytest.mark.parametrize(

@@ -83,8 +83,8 @@ def test_a_flusight_round_fits_that_hubs_rules(shared_data, tmp_path):
         ({"location": ["01"]}, "does not take the location '06'"),
         ({"horizon": [0]}, "does not take the horizon '1'"),
         ({"reference_date": ["2022-03-12"]}, "does not take the reference_date '2022-03-05'"),
-        ({"age_group": ["all"]}, "needs a column 'age_group'"),
-        ({"levels": "0.25 0.5 0.75"}, "other quantile levels"),
+        ({"age_group": ["0-17", "18+"]}, "needs a column 'age_group'"),
+        ({"levels": "0.25 0.5 75"}, "not all from 0 to 1"),
     ],
 )
 def test_what_the_hub_would_refuse_is_refused(versioned, tmp_path, changes, message):

@@ -10,7 +10,9 @@ from typing import Unpack
 import numpy as np
 import pandas as pd
 
-from epitide.api.forecast_plan import Plan, gather_for_forecasts, make_plan, observation_rows
+from epitide.api.forecast_inputs import gather_for_forecasts
+from epitide.api.forecast_plan import Plan, make_plan, observation_rows
+from epitide.api.forecast_submission import answers
 from epitide.api.inputs import Data
 from epitide.api.model_choice import ModelSource
 from epitide.api.options import ForecastOptions, InputOptions, check_keywords, documenting, only
@@ -19,8 +21,11 @@ from epitide.arrays import Dates, Floats, Integers
 from epitide.data import Series, Table
 from epitide.data.options import DateLike, to_day
 from epitide.errors import EpitideError
-from epitide.forecasting.evaluation import score_tasks, summarise
+from epitide.forecasting.evaluation import score_tasks, summarise, summarise_peaks
 from epitide.forecasting.forecaster import Forecaster, quantiles_of
+from epitide.forecasting.hubs.entry import Entry
+from epitide.forecasting.hubs.peaks import SeasonPeak
+from epitide.forecasting.hubs.submission import Answer
 from epitide.forecasting.hubverse import quantile_rows, task_rows
 from epitide.forecasting.members.inputs import ForecastInputs
 from epitide.forecasting.rounds import calendar_of, past_rounds
@@ -29,6 +34,8 @@ from epitide.runs.options import RunOptions
 from epitide.runs.parts import RegionResult
 from epitide.runs.regions import run_regions
 from epitide.runs.run import Run
+
+_MOST_OF_A_SEASON = 0.75
 
 
 @documenting(InputOptions, ForecastOptions)
@@ -48,7 +55,8 @@ def backtest(
     arguments are those of `forecast`.
 
     The tables are `forecasts`, `scores` (a row for each forecast), `scores_by_horizon`,
-    `scores_by_region`, `scores_by_round` and `observations`.
+    `scores_by_region`, `scores_by_round` and `observations`; and `peak_scores` if the `hub` has
+    targets of the peak.
     """
     check_keywords(options, ForecastOptions)
     running = only(options, RunOptions)
@@ -59,12 +67,12 @@ def backtest(
     inputs = gather_for_forecasts(data, model, options)
     calendar = calendar_of(inputs.table, inputs.regions, inputs.columns)
     rounds = past_rounds(inputs.table, inputs.columns, calendar, start, end, every)
-    plan = make_plan(inputs, calendar, rounds, horizon, options)
+    plan = make_plan(data, model, inputs, calendar, rounds, horizon, options)
     first, last = plan.rounds[0].reference, plan.rounds[-1].reference
     run = plan.new_run("backtest", seed, first_round=str(first), last_round=str(last), every=every)
-    task = partial(_test_region, plan.forecaster, plan.target_names)
+    task = partial(_test_region, plan.forecaster, plan.targets.names)
     prepare = partial(_prepare, plan, _as_reported(inputs.table))
-    run_regions(run, task, inputs.regions, prepare, label="Backtesting", **running)
+    run_regions(run, task, _still_reporting(run, plan), prepare, label="Backtesting", **running)
     _add_summaries(run, plan)
     return finish(run, **running)
 
@@ -75,7 +83,7 @@ class _Past:
 
     rounds: list[ForecastInputs]
     reported: dict[str, Series]
-    population: float | None
+    entries: list[dict[str, Entry]]
     warnings: list[str]
 
 
@@ -87,6 +95,20 @@ def _as_reported(table: Table) -> Table:
     """Backlogs are scored like any report: leaving them out would flatter the forecasts."""
     treat = {**(table.options.get("treat") or {}), "backlogs": "keep", "partial": "keep"}
     return replace(table, options={**table.options, "treat": treat})
+
+
+def _still_reporting(run: Run, plan: Plan) -> list[str]:
+    """A region that was silent in every round has nothing to test, which is no failure."""
+    regions = plan.inputs.regions
+    silent = [region for region in regions if plan.is_silent(region)]
+    if len(silent) == len(regions):
+        return regions
+    run.warnings += [
+        f"{region} is left out: it has no value in the {plan.forecaster.window} periods before any "
+        "round."
+        for region in silent
+    ]
+    return [region for region in regions if region not in silent]
 
 
 def _prepare(plan: Plan, outcomes: Table, region: str) -> _Past:
@@ -107,16 +129,22 @@ def _prepare(plan: Plan, outcomes: Table, region: str) -> _Past:
             f"{len(missed)} of {len(plan.rounds)} rounds have no forecast. The first is "
             f"{missed[0][0]}: {missed[0][1]}"
         )
-    return _Past(rounds, final.series, final.population, warnings)
+    entries = [plan.targets.entries[given.round] for given in rounds]
+    return _Past(rounds, final.series, entries, warnings)
 
 
 def _test_region(
     forecaster: Forecaster, names: Mapping[str, str], region: str, past: _Past, seed: int
 ) -> RegionResult:
     tasks, quantiles, baselines, observed = [], [], [], []
-    for round_inputs in past.rounds:
-        projection = forecaster.filter(round_inputs, past.population, seed)
-        for name, paths in forecaster.paths(projection).items():
+    peaks: list[dict[str, object]] = []
+    for round_inputs, entries in zip(past.rounds, past.entries, strict=True):
+        reach = max((entry.reach for entry in entries.values()), default=0)
+        projection = forecaster.project(round_inputs, seed, reach)
+        for name, answer in answers(projection, entries, region, 0, seed).items() if reach else ():
+            peaks += _peak_scores(answer, past.reported[name])
+        for name, whole in projection.paths.items():
+            paths = whole[: forecaster.horizon]
             publication = round_inputs.publication(name, forecaster.horizon)
             rows = task_rows(region, names[name], round_inputs.round, forecaster.horizon)
             shown, unit = publication.shown, round_inputs.series[name].unit
@@ -136,7 +164,24 @@ def _test_region(
         "scores": scores,
         "observations": observation_rows(past.reported),
     }
+    if peaks:
+        tables["peak_scores"] = pd.DataFrame(peaks)
     return RegionResult(tables, past.warnings, {"scores": summarise(scores).to_dict("records")})
+
+
+def _peak_scores(answer: Answer, series: Series) -> list[dict[str, object]]:
+    """A season is scored once most of it is reported, and counts are well past their highest."""
+    entry, season = answer.entry, answer.entry.season
+    if season is None:
+        return []
+    reported = _outcomes(series, season, np.ones(len(season), np.int64))
+    known = reported[np.isfinite(reported)]
+    is_over = series.dates[-1] >= season[-1] or (known.size and known[-1] < known.max() / 2)
+    if len(known) < _MOST_OF_A_SEASON * len(season) or not is_over:
+        return []
+    peak = SeasonPeak.of(season, entry.when, answer.past, answer.paths)
+    task = {"reference_date": entry.when.reference, "target": entry.target.name}
+    return [task | {"location": answer.location} | peak.scores(reported)]
 
 
 def _outcomes(series: Series, dates: Dates, periods: Integers) -> Floats:
@@ -149,17 +194,20 @@ def _outcomes(series: Series, dates: Dates, periods: Integers) -> Floats:
 
 
 def _add_summaries(run: Run, plan: Plan) -> None:
-    scores = run.tables["scores"]
+    scores, wholes = run.tables["scores"], []
     run.tables["scores_by_region"] = summarise(scores, ["location"])
-    for name, target in plan.target_names.items():
+    for name, target in plan.targets.names.items():
         if (whole := plan.aggregate(name, run.regions)) is not None:
             scores = scores[(scores["location"] != whole) | (scores["target"] != target)]
+            wholes.append(whole)
             run.assumptions.append(
                 f"{whole} is the sum of the other regions' {name}, so it is scored only by itself."
             )
     run.tables["scores_by_horizon"] = summarise(scores.sort_values("horizon"), ["horizon"])
     by_round = scores.sort_values("reference_date")
     run.tables["scores_by_round"] = summarise(by_round, ["reference_date"])
+    if "peak_scores" in run.tables:
+        run.summary["peaks"] = summarise_peaks(run.tables["peak_scores"], wholes)
     run.summary |= {"rounds": len(plan.rounds), "scores": summarise(scores).to_dict("records")}
     if scores.empty:
         run.warnings.append("No forecast is scored: the data end before the periods forecast.")

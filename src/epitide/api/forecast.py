@@ -12,7 +12,9 @@ from typing import Unpack
 import numpy as np
 import pandas as pd
 
-from epitide.api.forecast_plan import Plan, gather_for_forecasts, make_plan, observation_rows
+from epitide.api.forecast_inputs import gather_for_forecasts
+from epitide.api.forecast_plan import Plan, make_plan, observation_rows
+from epitide.api.forecast_submission import ROWS, add_submission, answers
 from epitide.api.inputs import Data, Inputs, Revisions
 from epitide.api.model_choice import ModelSource
 from epitide.api.options import ForecastOptions, InputOptions, check_keywords, documenting, only
@@ -23,10 +25,12 @@ from epitide.data.options import to_day
 from epitide.data.units import COUNT
 from epitide.errors import EpitideError, suggest
 from epitide.forecasting.description import Outlook, join
-from epitide.forecasting.forecaster import Forecaster
+from epitide.forecasting.forecaster import Forecaster, Projection
+from epitide.forecasting.hubs.entry import Entry
+from epitide.forecasting.hubs.submission import MODEL_ID, check_model_id
 from epitide.forecasting.members.damping import excess_growth
 from epitide.forecasting.members.inputs import ForecastInputs
-from epitide.forecasting.members.mechanistic import MechanisticMember
+from epitide.forecasting.no_model import NO_MODEL
 from epitide.forecasting.outlook import add_regions
 from epitide.forecasting.publication import Publication
 from epitide.forecasting.rounds import calendar_of, next_round
@@ -52,18 +56,26 @@ def forecast(
     *,
     horizon: int,
     threshold: float | Mapping[str, float] | None = None,
+    submit_as: str | None = None,
     seed: int = 0,
     **options: Unpack[ForecastOptions],
 ) -> Result:
     """Forecast the next `horizon` periods of each series, in each region.
 
+    It needs no model. With one, or with `disease` or `generation`, it also gives Rt.
+
     threshold: a report whose chance of being exceeded is wanted, or one by observation.
+    submit_as: "TEAM-MODEL", for the name of the file that `hub` adds to the run.
 
     The tables are `forecasts` and `samples` (hubverse model output), `estimates`, `peaks` and
     `observations`; `thresholds` if one is given; and `totals` if there are several regions.
     """
     check_keywords(options, ForecastOptions)
     running = only(options, RunOptions)
+    if submit_as is not None:
+        check_model_id(submit_as)
+        if options.get("hub") is None:
+            raise EpitideError(f"{Option.SUBMIT_AS} names a hub's file, so it needs {Option.HUB}.")
     inputs = gather_for_forecasts(data, model, options)
     end = options.get("end") if options.get("as_of") is None else None
     if end is not None and inputs.table.versions.size:
@@ -71,14 +83,18 @@ def forecast(
         inputs = replace(inputs, table=inputs.table.known_on(day))  # no later revisions either
     thresholds = _thresholds(threshold, inputs)
     calendar = calendar_of(inputs.table, inputs.regions, inputs.columns)
-    plan = make_plan(inputs, calendar, [next_round(inputs.table, calendar)], horizon, options)
+    when = next_round(inputs.table, calendar)
+    plan = make_plan(data, model, inputs, calendar, [when], horizon, options)
     run = plan.new_run("forecast", seed, thresholds=thresholds)
-    task = partial(_forecast_region, plan.forecaster, plan.target_names, thresholds)
+    entries = plan.targets.entries[when]
+    task = partial(_forecast_region, plan.forecaster, plan.targets.names, entries, thresholds)
     settings = FilterSettings(members=options.get("members") or MEMBERS)
     prepare = partial(_prepare, plan, settings, inputs.completeness(run))
     run_regions(run, task, inputs.regions, prepare, label="Forecasting", **running)
     inputs.caution_on_onsets(run)
     _add_totals(run, plan)
+    if entries:
+        add_submission(run, entries, submit_as or MODEL_ID)
     return finish(run, **running)
 
 
@@ -91,6 +107,7 @@ class _Present:
     other_rounds: list[tuple[Doubt, ForecastInputs]]
     other_tasks: list[tuple[Doubt, Task]]
     warnings: list[str]
+    number: int
 
 
 def _thresholds(given: float | Mapping[str, float] | None, inputs: Inputs) -> dict[str, float]:
@@ -122,72 +139,71 @@ def _prepare(plan: Plan, settings: FilterSettings, revisions: Revisions, region:
             other, _ = plan.read_otherwise(doubt, inputs).round_inputs(region, plan.rounds[0])
             rounds.append((doubt, other))
     tasks = plan.inputs.other_tasks(own, region, settings, revisions)
-    return _Present(round_inputs, own.task(settings, revisions, region), rounds, tasks, warnings)
+    task, number = own.task(settings, revisions, region), plan.inputs.regions.index(region)
+    return _Present(round_inputs, task, rounds, tasks, warnings, number)
 
 
 def _outlooks(
-    forecaster: Forecaster, names: Mapping[str, str], region: str, member: MechanisticMember
+    horizon: int, names: Mapping[str, str], region: str, projection: Projection
 ) -> list[Outlook]:
-    given = member.round_inputs
+    given = projection.inputs
     return [
         Outlook(
-            region, name, names[name], given.round, paths,
-            given.publication(name, forecaster.horizon), given.series[name].unit,
+            region, name, names[name], given.round, paths[:horizon],
+            given.publication(name, horizon), given.series[name].unit,
         )
-        for name, paths in forecaster.paths(member).items()
+        for name, paths in projection.paths.items()
     ]  # fmt: skip
 
 
 def _forecast_region(
     forecaster: Forecaster,
     names: Mapping[str, str],
+    entries: Mapping[str, Entry],
     thresholds: Mapping[str, float],
     region: str,
     present: _Present,
     seed: int,
 ) -> RegionResult:
-    round_inputs, warnings = present.round_inputs, list(present.warnings)
+    given, horizon = present.round_inputs, forecaster.horizon
+    reach = max((entry.reach for entry in entries.values()), default=0)
+    projection = forecaster.project(given, seed, reach)
+    outlooks = _outlooks(horizon, names, region, projection)
+    tables, summaries = join([o.describe(given, thresholds.get(o.observation)) for o in outlooks])
     arrays: Arrays = {}
-    projection = forecaster.filter(round_inputs, present.task.population, seed)
-    outlooks = _outlooks(forecaster, names, region, projection)
     for each in outlooks:
         name, reports = each.observation, each.publication.reports(each.paths)
         arrays[f"paths_{list(names).index(name)}"] = reports.astype(np.float32)
-        if forecaster.regression_weight and np.isnan(round_inputs.targets[name].trend.centre[0]):
-            warnings.append(
-                f"{name}: the data are too short, or end too early, for the regression. The "
-                "forecast is the model's alone."
-            )
-    tables, summaries = join(
-        [each.describe(round_inputs, thresholds.get(each.observation)) for each in outlooks]
-    )
+        weights = projection.weights[name].items()
+        summaries[name]["weights"] = {member: round(float(share), 3) for member, share in weights}
     for doubt, other in present.other_rounds:
         with suppress(EpitideError):
-            member = forecaster.filter(other, present.task.population, seed)
-            for each in _outlooks(forecaster, names, region, member):
+            for each in _outlooks(horizon, names, region, forecaster.project(other, seed)):
                 doubts = summaries.get(each.observation, {}).setdefault("doubts", [])
                 doubts.append(described(doubt) | each.last())
-    tables["observations"] = observation_rows(round_inputs.series)
-    warnings += projection.warnings()
+    tables["observations"] = observation_rows(given.series)
+    if found := answers(projection, entries, region, present.number, seed):
+        tables[ROWS] = pd.concat([one.rows() for one in found.values()], ignore_index=True)
+    warnings, model = [*present.warnings, *projection.warnings()], projection.model
+    summary = {"growth_damped": False, "forecasts": summaries}
+    if given.model.name == NO_MODEL:
+        return RegionResult(tables, warnings, summary, arrays)
     try:
         latest = Latest.of(present.task, seed)
     except EpitideError as error:
         warnings.append(f"Rt is from the forecast's window alone, not from all the data: {error}")
-        latest = Latest.of(replace(present.task, series=round_inputs.series), seed)
-    mostly_growing = excess_growth(projection.tracker).any(axis=0).mean() > 0.5
-    summary = latest.summary() | {
-        "growth_damped": bool(forecaster.damping_days and mostly_growing),
-        "forecasts": summaries,
-    }
-    summary |= other_answers(present.other_tasks, seed)
-    warnings += fallback_warnings(latest.smoothed.fallback or projection.fallback)
+        latest = Latest.of(replace(present.task, series=given.series), seed)
+    if model is not None and forecaster.damping_days:
+        summary["growth_damped"] = bool(excess_growth(model.tracker).any(axis=0).mean() > 0.5)
+    summary = latest.summary() | summary | other_answers(present.other_tasks, seed)
+    warnings += fallback_warnings(latest.smoothed.fallback or (model.fallback if model else ""))
     return RegionResult(tables, warnings, summary, arrays | latest.arrays())
 
 
 def _add_totals(run: Run, plan: Plan) -> None:
     """Add up the regions, leaving out one that is itself their sum."""
     totals, random = [], np.random.default_rng(run.seed)
-    for number, (name, target) in enumerate(plan.target_names.items()):
+    for number, (name, target) in enumerate(plan.targets.names.items()):
         regions = [r for r in run.regions if name in run.summaries[r]["forecasts"]]
         if (whole := plan.aggregate(name, regions)) is not None:
             regions.remove(whole)

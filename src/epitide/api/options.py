@@ -57,10 +57,12 @@ class ForecastOptions(Options, total=False):
     """How to forecast:
 
     window: the number of past periods that the model is filtered over.
-    regression_weight: the statistical member's share; 0 gives the model's forecast alone.
+    regression_weight: the statistical members' share, in place of the one that their record
+        gives; 0 gives the model's forecast alone.
     damping_days: how soon growth fades in the model's projection; with 0 it does not.
     target: the name of an observation in the hubverse tables.
-    hub: a hub's tasks.json. Forecasts that it would not accept are refused.
+    hub: a hub's tasks.json. Forecasts that it would not accept are refused; `forecast` writes the
+        file that it takes, and `backtest` scores the peaks that it asks for.
     members: the size of the model's ensemble.
     """
 

@@ -41,6 +41,7 @@ def backtest(
 ) -> None:
     """Forecast from past dates, and score the forecasts beside a flat baseline."""
     from epitide.api.backtest import backtest
+    from epitide.report.sections.backtest import peak_sentence
 
     reading["start"], reading["end"] = start, end
     result = backtest(
@@ -59,4 +60,6 @@ def backtest(
         ["target", "horizon", *_SHOWN.values()],
         ([row["target"], row.get("horizon", "all"), *(row[c] for c in _SHOWN)] for row in rows),
     )
+    for peaks in result.run.summary.get("peaks", []):
+        output.say(peak_sentence(peaks))
     output.finish(result)

@@ -15,6 +15,15 @@ Threshold = Annotated[
         Option.THRESHOLD, "[OBSERVATION=]N", "Give the chance of a report above N. Repeatable."
     ),
 ]
+SubmitAs = Annotated[
+    str | None,
+    options.flag(
+        Option.SUBMIT_AS,
+        "TEAM-MODEL",
+        f"The name in the file that {Option.HUB} writes.",
+        "Forecasting",
+    ),
+]
 
 
 def forecast(
@@ -24,6 +33,7 @@ def forecast(
     *,
     inputs: options.Inputs,
     threshold: Threshold = None,
+    submit_as: SubmitAs = None,
     forecasting: forecast_flags.Forecasting,
     seed: options.Seed = 0,
     reading: options.Reading,
@@ -38,6 +48,7 @@ def forecast(
         model,
         horizon=horizon,
         threshold=_parse_threshold(threshold or []),
+        submit_as=submit_as,
         seed=seed,
         **forecasting,
         **inputs,
@@ -57,6 +68,8 @@ def forecast(
     doubted = [(p, n, s) for p, forecasts in places for n, s in forecasts.items() if "doubts" in s]
     for place, name, summary in doubted[: output.MOST_MESSAGES_SHOWN]:
         output.say(f"{place}: {rival_forecasts(result.run, name, summary)}")
+    if name := result.run.summary.get("submission"):
+        output.say(f"The hub's file is {result.folder / name if result.folder else name}.")
     output.finish(result)
 
 

@@ -19,7 +19,7 @@ RegressionWeight = Annotated[
     flag(
         Option.REGRESSION_WEIGHT,
         "SHARE",
-        "The statistical member's weight, by default 0.4. With 0 the model forecasts alone.",
+        "The statistical members' share; by default their record sets it. 0 is the model alone.",
         _PANEL,
     ),
 ]
@@ -37,7 +37,7 @@ Target = Annotated[
     flag(Option.TARGET, "OBSERVATION=TARGET", "Its name in forecasts.csv. Repeatable.", _PANEL),
 ]
 Hub = Annotated[
-    str | None, flag(Option.HUB, "FILE", "Check the forecasts against a hub's tasks.json.", _PANEL)
+    str | None, flag(Option.HUB, "FILE", "A hub's tasks.json, to forecast by its rules.", _PANEL)
 ]
 
 

@@ -3,7 +3,8 @@
 A round reads the data only as they were known on its day.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,12 +14,15 @@ from epitide.data.series import Kind, Series
 from epitide.data.table import Table
 from epitide.data.triangle import MOST_REGIONS_POOLED, Triangles
 from epitide.errors import DataError
-from epitide.forecasting.blending import LAST_WEIGHT_DAYS
+from epitide.forecasting.combination import combine
 from epitide.forecasting.members.baseline import flat_baseline
-from epitide.forecasting.members.inputs import Target
-from epitide.forecasting.members.regression import regress
+from epitide.forecasting.members.inputs import Combined, Target
+from epitide.forecasting.members.seasonal_model import UsualYear
+from epitide.forecasting.patterns.history import History
+from epitide.forecasting.patterns.weekdays import Weekdays, by_week
 from epitide.forecasting.publication import Publication
 from epitide.forecasting.rounds import Calendar, Round
+from epitide.forecasting.statistical_paths import steps_for
 from epitide.model import Model
 from epitide.nowcasting.completeness import learn_completeness
 from epitide.observation.revisions import (
@@ -26,6 +30,23 @@ from epitide.observation.revisions import (
     declared_revisions,
     nominal_scales,
 )
+
+_YEAR_DAYS = 371
+
+
+class Known(NamedTuple):
+    """One round. `targets` has each region's observations that have a value in the window."""
+
+    table: Table
+    targets: dict[str, dict[str, Target]]
+    usual: dict[str, UsualYear]
+
+
+class _Read(NamedTuple):
+    counts: Floats
+    revisions: Revisions
+    history: History
+    weekdays: list[Weekdays]
 
 
 class Archive:
@@ -46,28 +67,42 @@ class Archive:
             name: Triangles.in_groups(table, own, self.pool) for name, own in columns.items()
         }
 
-    def targets(self, when: Round, horizon: int, window: int) -> dict[str, dict[str, Target]]:
-        """Return each region's observations that have a value in the last `window` periods."""
-        found: dict[str, dict[str, Target]] = {region: {} for region in self.pool}
-        periods = self.calendar.position(when.reference)
-        leads = min(horizon, max(LAST_WEIGHT_DAYS // when.period_days, 1))
-        for name in self.columns:
-            counts = _padded(self._read_counts(name, when.known_on), periods, np.nan)
-            scales = nominal_scales(counts, self.table.unit(self.columns[name]))
-            counts = counts / scales
-            revisions = self._revisions(name, when, counts)
-            stock = self.model.observation_kind(name) == "level"
-            trends = regress(revisions.settled(counts), when.period_days, leads, stock)
-            for row, region in enumerate(self.pool):
+    def history(self, name: str, when: Round) -> History:
+        """Return all regions' values in a round, by week if they are daily."""
+        return self._read(name, when).history
+
+    def known(self, when: Round, horizon: int, window: int) -> Known:
+        found = Known(self.table.known_on(when.known_on), {region: {} for region in self.pool}, {})
+        steps = steps_for(horizon, when.period_days)
+        for name, column in self.columns.items():
+            counts, revisions, history, weekdays = self._read(name, when)
+            scales = nominal_scales(counts, self.table.unit(column))
+            year = revisions.settled(counts)[:, -(_YEAR_DAYS // when.period_days) :]
+            found.usual[name] = UsualYear.of(history, self.pool)
+            for row, combined in _in_groups(history, steps):
                 recent = row, slice(-window, None)
                 if np.isfinite(counts[recent]).any():
                     own = Revisions(
                         revisions.completeness[recent].copy(), revisions.variance[recent].copy()
                     )
-                    found[region][name] = Target(
-                        counts[recent].copy(), own, trends[row], scales[row].item()
+                    scale, days = scales[row].item(), weekdays[row] if weekdays else None
+                    found.targets[self.pool[row]][name] = Target(
+                        counts[recent] / scale, own, scale, combined, days, year[row].copy()
                     )
         return found
+
+    def _read(self, name: str, when: Round) -> _Read:
+        periods = self.calendar.position(when.reference)
+        counts = _padded(self._read_counts(name, when.known_on), periods, np.nan)
+        revisions, unit = self._revisions(name, when, counts), self.table.unit(self.columns[name])
+        ends = self.calendar.after(np.arange(periods))
+        history = History(
+            revisions.settled(counts), revisions.variance, ends, when.period_days, unit.is_people
+        )
+        if when.period_days > 1:
+            return _Read(counts, revisions, history, [])
+        is_level = self.model.observation_kind(name) == "level"
+        return _Read(counts, revisions, *by_week(history, is_level))
 
     def _revisions(self, name: str, when: Round, counts: Floats) -> Revisions:
         """A delay that the model declares is believed; otherwise the versions are the guide."""
@@ -93,6 +128,16 @@ class Archive:
                 continue  # It is reported if the region was asked for.
             counts[row] = self.calendar.place(series, series.by_period())
         return counts[:, : np.flatnonzero(np.isfinite(counts).any(axis=0)).max(initial=0) + 1]
+
+
+def _in_groups(history: History, steps: int) -> Iterator[tuple[int, Combined]]:
+    """Very many regions are pooled in groups, which bounds the memory."""
+    rows = range(len(history.values))
+    groups = -(-len(rows) // MOST_REGIONS_POOLED)
+    for group in (slice(first, None, groups) for first in range(groups)):
+        if np.isfinite(history.values[group]).any():
+            found = combine(history.during(slice(None), group), steps)
+            yield from zip(rows[group], found, strict=True)
 
 
 def window_of(series: Series, when: Round, window: int) -> Series:

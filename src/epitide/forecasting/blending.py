@@ -1,34 +1,37 @@
-"""Join the model's paths with the regression's distribution, quantile by quantile."""
-
-from collections.abc import Callable
+"""Join a model's paths with the statistical members', quantile by quantile."""
 
 import numpy as np
 
 from epitide.arrays import Floats
 
-REGRESSION_WEIGHT = 0.4
 FULL_WEIGHT_DAYS = 28
 LAST_WEIGHT_DAYS = 56  # recent growth says little about what lies further ahead
 _OFFSET = 0.5
+_WIDER = 1.5  # a model's spread may be this many times the other before it loses weight for it
 
 
-def regression_weights(weight: float, horizon: int, period_days: int) -> Floats:
-    """Return the regression's share at each horizon."""
+def near_future(horizon: int, period_days: int) -> Floats:
+    """From 1 to 0, how far each horizon is within reach of recent growth."""
     ahead = period_days * np.arange(1, horizon + 1)
-    return weight * np.interp(ahead, [FULL_WEIGHT_DAYS, LAST_WEIGHT_DAYS], [1, 0])
+    return np.asarray(np.interp(ahead, [FULL_WEIGHT_DAYS, LAST_WEIGHT_DAYS], [1, 0]))
 
 
-def blend(paths: Floats, quantiles_at: Callable[[Floats], Floats], weights: Floats) -> Floats:
-    """Move paths, shaped (horizons, paths), towards another distribution's quantiles.
+def vagueness(model: Floats, statistical: Floats, offset: float) -> Floats:
+    """How many times more variance the model's paths have at each horizon, and at least 1."""
+    own, other = (
+        np.diff(np.log(np.quantile(paths, [0.1, 0.9], axis=1) + offset), axis=0)[0] + 0.05
+        for paths in (model, statistical)
+    )
+    return np.asarray(np.maximum(own / other / _WIDER, 1) ** 2)
+
+
+def blend(model: Floats, statistical: Floats, weights: Floats) -> Floats:
+    """Move a model's paths, shaped (horizons, paths), towards the other paths' quantiles.
 
     On each date the result's log quantiles are the weighted mean of the two. Every path keeps its
-    rank, so the model still decides how one date leads to the next. `quantiles_at(levels)` may
-    cover only the first horizons, and may hold NaN: the paths stay as they are there.
+    rank, so the model still decides how one date leads to the next.
     """
-    count = paths.shape[1]
-    other = quantiles_at((np.arange(count) + 0.5) / count)
-    near = paths[: len(other)]
-    ranks = near.argsort(axis=1, kind="stable").argsort(axis=1)
-    ratio = (np.take_along_axis(other, ranks, axis=1) + _OFFSET) / (near + _OFFSET)
-    moved = (near + _OFFSET) * np.nan_to_num(ratio, nan=1) ** weights[: len(other), None] - _OFFSET
-    return np.concatenate([np.maximum(moved, 0), paths[len(other) :]])
+    ranks = model.argsort(axis=1, kind="stable").argsort(axis=1)
+    other = np.take_along_axis(np.sort(statistical, axis=1), ranks, axis=1)
+    ratio = (other + _OFFSET) / (model + _OFFSET)
+    return np.asarray(np.maximum((model + _OFFSET) * ratio ** weights[:, None] - _OFFSET, 0))

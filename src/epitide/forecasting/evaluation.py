@@ -1,6 +1,7 @@
 """A backtest's scores: each forecast against what was reported, and their summaries."""
 
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -44,3 +45,11 @@ def summarise(scores: pd.DataFrame, by: Sequence[str] = ()) -> pd.DataFrame:
     means.insert(0, "relative_wis", means["wis"] / baseline.where(baseline > 0))
     means.insert(0, "forecasts", groups.size())
     return means.reset_index()
+
+
+def summarise_peaks(scores: pd.DataFrame, without: Sequence[str]) -> list[dict[Hashable, Any]]:
+    """Return each target's mean scores. A peak that has been reported is no longer a forecast."""
+    ahead = scores["reference_date"] <= scores["peak_date"]
+    groups = scores[ahead & ~scores["location"].isin(without)].groupby("target")
+    means = groups.mean(numeric_only=True).drop(columns="peak_size")
+    return means.assign(forecasts=groups.size()).reset_index().to_dict("records")

@@ -1,6 +1,7 @@
-"""The forecast of one region in one round: the model's paths, blended with the regression."""
+"""The forecast of one region in one round: the statistical members, joined with any model."""
 
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -9,15 +10,20 @@ from epitide.assimilation.settings import FilterSettings
 from epitide.data.calendars import periods_until
 from epitide.data.units import Unit
 from epitide.errors import EpitideError
-from epitide.forecasting.blending import blend, regression_weights
-from epitide.forecasting.members.inputs import ForecastInputs
+from epitide.forecasting.blending import blend, near_future, vagueness
+from epitide.forecasting.members.base import Made
+from epitide.forecasting.members.inputs import ForecastInputs, Mechanism, Target
 from epitide.forecasting.members.mechanistic import MechanisticMember
 from epitide.forecasting.scores import LEVELS
+from epitide.forecasting.statistical_paths import daily_paths, step_paths
 from epitide.options import Option
 from epitide.tracking.estimates import significant
 
 MEMBERS = 250
 MOST_MEMBERS = 10_000
+PATHS = 1000
+_FEW_STEPS = 3
+_MODEL_TRUST = 0.4  # how a model did in one phase of a wave says little of the next
 _WINDOW_PERIODS = 22
 _WINDOW_DAYS = 56
 
@@ -27,13 +33,38 @@ def default_window(period_days: int) -> int:
 
 
 @dataclass(frozen=True)
+class Projection:
+    """Paths of each target's value in each period, shaped (horizon, paths).
+
+    weights: each target's members, and their shares at the first horizon.
+    """
+
+    inputs: ForecastInputs
+    paths: dict[str, Floats]
+    weights: dict[str, dict[str, float]]
+    model: MechanisticMember | None
+
+    def warnings(self) -> Iterator[str]:
+        for name, target in self.inputs.targets.items():
+            seen, week = np.isfinite(target.year), 7 if target.weekdays else 1
+            if (silent := int(seen[::-1].argmax())) >= _FEW_STEPS * week:
+                yield f"{name} has no value for the last {silent} periods: its forecast is vague."
+            elif seen.sum() < _FEW_STEPS * week:
+                yield f"{name} is too short to show a trend: its forecast is vague."
+        mechanism = self.inputs.mechanism
+        # The record sees to a model that the user did not choose, and cannot change.
+        if self.model is not None and mechanism is not None and mechanism.observation is None:
+            yield from self.model.warnings()
+
+
+@dataclass(frozen=True)
 class Forecaster:
     """How to forecast. `epitide.forecast` describes each setting."""
 
     horizon: int
     members: int
     window: int
-    regression_weight: float
+    regression_weight: float | None
     damping_days: float
 
     def __post_init__(self) -> None:
@@ -44,7 +75,7 @@ class Forecaster:
         FilterSettings(members=self.members)
         if self.window < 2:
             raise EpitideError(f"{Option.WINDOW} must be 2 or more periods, not {self.window}.")
-        if not 0 <= self.regression_weight <= 1:
+        if self.regression_weight is not None and not 0 <= self.regression_weight <= 1:
             raise EpitideError(
                 f"{Option.REGRESSION_WEIGHT} must be from 0 to 1, not {self.regression_weight:g}."
             )
@@ -53,28 +84,72 @@ class Forecaster:
                 f"{Option.DAMPING_DAYS} must be above 0, or 0 for none, not {self.damping_days:g}."
             )
 
-    def filter(
-        self, round_inputs: ForecastInputs, population: float | None, seed: int
-    ) -> MechanisticMember:
-        """The random numbers depend on the round, so a backtest repeats that day's forecast."""
-        day = int(round_inputs.round.reference.astype(np.uint32))
-        random = np.random.default_rng([seed, day])
-        return MechanisticMember(round_inputs, population, self.horizon, self.members, random)
+    def project(self, given: ForecastInputs, seed: int, horizon: int = 0) -> Projection:
+        """Forecast `horizon` periods if that is more than usual.
 
-    def paths(self, projection: MechanisticMember) -> dict[str, Floats]:
-        """Return paths of each target's value in each period, shaped (horizon, paths)."""
-        round_inputs, paths = projection.round_inputs, projection.paths(self.damping_days)
-        weights = regression_weights(
-            self.regression_weight, self.horizon, round_inputs.round.period_days
-        )
-        for name, target in round_inputs.targets.items():
-            counts = blend(paths[name] / target.scale, target.trend.quantiles, weights)
+        The random numbers depend on the round, so a backtest repeats that day's forecast.
+        """
+        horizon, count = max(horizon, self.horizon), max(PATHS, self.members)
+        seeds = [seed, int(given.round.reference.astype(np.uint32))]
+        model, paths, weights = None, {}, {}
+        if (mechanism := given.mechanism) is not None:
+            model = MechanisticMember(
+                given.seen_by(mechanism), horizon, self.members, self.damping_days,
+                np.random.default_rng(seeds), keeps_record=self.regression_weight is None,
+                smooths=mechanism.observation is None,
+            )  # fmt: skip
+            modelled = model.paths(count)
+        for number, (name, target) in enumerate(given.targets.items()):
+            unit, random = given.series[name].unit, np.random.default_rng([*seeds, number + 1])
+            counts = _statistical(target, unit, horizon, count, random) / target.scale
+            weights[name] = target.combined.weights
+            if model is not None and mechanism is not None:
+                own = mechanism.observation or name
+                other = modelled[own] / target.scale
+                shares = self._shares(mechanism, model, own, other, counts)
+                counts = blend(other, counts, shares)
+                weights[name] = {key: shares[0] * each for key, each in weights[name].items()}
+                weights[name][f"{mechanism.model.name} model"] = 1 - shares[0]
             counts[counts < 0.5] = 0  # or a report of none would always miss the intervals
-            counts = np.minimum(counts * target.scale, round_inputs.series[name].unit.largest)
-            if round_inputs.model.observation_kind(name) == "cumulative":
-                counts = counts.cumsum(axis=0) + _latest_total(round_inputs, name, counts[0])
-            paths[name] = counts
-        return paths
+            counts *= target.scale
+            if given.model.observation_kind(name) == "cumulative":
+                counts = counts.cumsum(axis=0) + _latest_total(given, name, counts[0])
+            most = given.population if unit.is_people else unit.largest
+            paths[name] = np.minimum(counts, most or np.inf)
+        return Projection(given, paths, weights, model)
+
+    def _shares(
+        self,
+        mechanism: Mechanism,
+        model: MechanisticMember,
+        name: str,
+        modelled: Floats,
+        statistical: Floats,
+    ) -> Floats:
+        """Return the statistical members' share at each horizon."""
+        target, horizon = model.round_inputs.targets[name], len(modelled)
+        combined, near = target.combined, near_future(horizon, model.round_inputs.round.period_days)
+        if self.regression_weight is not None:
+            return self.regression_weight * near
+        share, record = 1 - mechanism.weight, combined.record
+        if (past := model.forecasts(name)) is not None:
+            both = replace(record, outcomes=record.outcomes + 0 * past.centre)
+            members = [Made("", share, combined.past), Made("", mechanism.weight, past)]
+            share = both.weights(members, _MODEL_TRUST)[0, 0]
+        offset = combined.scale.offset.item() / target.scale / (7 if target.weekdays else 1)
+        weight = share * vagueness(modelled, statistical, offset)
+        if mechanism.runs_its_course:
+            weight *= np.maximum(near, combined.seasonal.mean())
+        return np.asarray(weight / (weight + 1 - share + 1e-12))
+
+
+def _statistical(
+    target: Target, unit: Unit, horizon: int, count: int, random: np.random.Generator
+) -> Floats:
+    logs = step_paths(target.combined, count, random)
+    if target.weekdays is None:
+        return target.combined.scale.values(logs)[:horizon]
+    return daily_paths(target.combined, logs, target.weekdays, unit.is_people, horizon, random)
 
 
 def rounded(values: Floats, unit: Unit) -> Floats:

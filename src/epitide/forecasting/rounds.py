@@ -18,7 +18,7 @@ from epitide.options import Option
 MAX_HORIZON_DAYS = 371
 MAX_ROUNDS = 2000
 _REGIONS_SAMPLED = 20  # to find where a version's data end
-_WARM_UP_WEEKS = 6  # before that, the regression has seen too few of its own errors
+_WARM_UP_WEEKS = 2  # the least that shows a trend
 
 
 def days(count: int) -> np.timedelta64:

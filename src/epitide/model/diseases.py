@@ -2,6 +2,7 @@
 
 import re
 import tomllib
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cache
 from importlib.resources import files
@@ -9,6 +10,8 @@ from typing import Any, Literal
 
 from epitide.errors import EpitideError, suggest
 from epitide.model.observations import Delay
+
+_ORDINARY_WORDS = ("delta",)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -44,6 +47,22 @@ class PublishedDelay:
 
 
 @dataclass(frozen=True, kw_only=True)
+class SeasonalModel:
+    """A built-in model of a disease's seasons, and the data that its values were chosen for.
+
+    yearly_rate, peak_day: those data's reports for each person in a year, and their mean date.
+    season: the parameter whose cosine dates a wave. holidays: those that are 0 without holidays.
+    """
+
+    model: str
+    observation: str
+    yearly_rate: float
+    peak_day: float
+    season: str
+    holidays: Sequence[str]
+
+
+@dataclass(frozen=True, kw_only=True)
 class Disease:
     """`name` is what a user types, and `title` what a sentence calls it."""
 
@@ -52,6 +71,7 @@ class Disease:
     aliases: tuple[str, ...]
     generation: PublishedDelay
     incubation: PublishedDelay
+    seasonal: SeasonalModel | None = None
 
     def generation_assumption(self) -> str:
         return self.generation.sentences(f"The generation interval of {self.title}")
@@ -79,6 +99,18 @@ def load_disease(name: str) -> Disease:
     raise EpitideError(f"There are no published values here for the disease {name!r:.60}. {hint}")
 
 
+def diseases_named(text: str) -> set[str]:
+    """Return the diseases that some text names in whole words, a variant by its disease."""
+    words, found = f" {' '.join(re.findall('[a-z]+', text.casefold()))} ", set()
+    names = {key: disease for disease in _library() for key in (disease.name, *disease.aliases)}
+    for key in sorted(names, key=len, reverse=True):  # so that SARS-CoV-2 is not also SARS
+        phrase = f" {' '.join(re.findall('[a-z]+', key))} "
+        if phrase in words and key not in _ORDINARY_WORDS:
+            found.add(names[key].name.partition("-")[0])
+            words = words.replace(phrase, " ")
+    return found
+
+
 def _folded(name: str) -> str:
     return re.sub(r"[\s_-]", "", name.casefold())
 
@@ -93,6 +125,7 @@ def _library() -> tuple[Disease, ...]:
             aliases=tuple(entry.get("aliases", ())),
             generation=_published(library["sources"], **entry["generation"]),
             incubation=_published(library["sources"], **entry["incubation"]),
+            seasonal=SeasonalModel(**entry["seasonal"]) if "seasonal" in entry else None,
         )
         for name, entry in library["diseases"].items()
     )

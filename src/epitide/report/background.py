@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from functools import lru_cache
 from typing import Any
 
+from epitide.forecasting.no_model import NO_MODEL
 from epitide.report.blocks import Block, Code, Notes, Picture, Section, TableBlock
 from epitide.runs.run import Run
 
@@ -14,7 +15,7 @@ _LONGEST_SETTING = 300
 def background_sections(run: Run) -> Iterator[Section]:
     if run.assumptions:
         yield Section("Assumptions", [Notes(run.assumptions)])
-    if run.model:
+    if run.model and run.settings.get("model") != NO_MODEL:
         blocks: list[Block] = [Code(run.model)]
         if run.command != "models":  # which opens with the diagram
             blocks[:0] = model_pictures(run.model)

@@ -1,14 +1,39 @@
 """What the members are given: one region's data, as they stood in one round."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from epitide.arrays import Floats
 from epitide.data.series import Series
-from epitide.forecasting.members.regression import Trend
+from epitide.forecasting.members.base import Forecasts
+from epitide.forecasting.members.record import Record
+from epitide.forecasting.patterns.history import Scale
+from epitide.forecasting.patterns.weekdays import Weekdays
 from epitide.forecasting.publication import Publication
 from epitide.forecasting.rounds import Round
 from epitide.model import Model
 from epitide.observation.revisions import Revisions
+
+
+@dataclass(frozen=True)
+class Combined:
+    """One region's forecast from the statistical members.
+
+    ahead: from the present alone, for the steps asked for. level: the log value before them.
+    past, record: the latest origins' forecasts at short leads, and what followed them.
+    silent: the steps at the end of the round in which no region has a value.
+    seasonal: from 0 to 1, how well earlier years show the steps asked for.
+    correlation: that of different regions' errors, if it can be told.
+    """
+
+    scale: Scale
+    ahead: Forecasts
+    level: float
+    past: Forecasts
+    record: Record
+    silent: int
+    weights: dict[str, float]
+    seasonal: Floats
+    correlation: float | None
 
 
 @dataclass(frozen=True)
@@ -17,14 +42,17 @@ class Target:
 
     counts: the level, or else the new count, of each period as it stands; NaN where missing.
     revisions: how those counts are expected to change.
-    trend: the regression's forecast of the counts.
     scale: what one of them is worth, for a series that does not count people.
+    combined: the statistical members' forecast in the data's unit; by week if there are `weekdays`.
+    year: the last year's values as they are expected to settle, in the data's unit.
     """
 
     counts: Floats
     revisions: Revisions
-    trend: Trend
-    scale: float = 1.0
+    scale: float
+    combined: Combined
+    weekdays: Weekdays | None
+    year: Floats
 
     @property
     def settled(self) -> Floats:
@@ -32,14 +60,41 @@ class Target:
 
 
 @dataclass(frozen=True)
+class Mechanism:
+    """A model as a member. `weight` is its share until there is a record.
+
+    observation: what it calls the round's one series, if it is not the run's own model.
+    runs_its_course: whether it knows how a wave ends, and so can be trusted beyond recent growth.
+    """
+
+    model: Model
+    population: float | None
+    weight: float
+    runs_its_course: bool
+    observation: str | None = None
+
+
+@dataclass(frozen=True)
 class ForecastInputs:
-    """A region's data in one round. All `series` are filtered, and the `targets` are forecast."""
+    """A region's data in one round. All `series` are filtered, and the `targets` are forecast.
+
+    `model` says what the series are, and no count is above `population`.
+    """
 
     round: Round
     model: Model
     series: dict[str, Series]
     targets: dict[str, Target]
     baselines: dict[str, Floats]
+    population: float | None
+    mechanism: Mechanism | None = None
 
     def publication(self, name: str, horizon: int) -> Publication:
         return Publication.of(self.series[name], self.round, horizon)
+
+    def seen_by(self, mechanism: Mechanism) -> "ForecastInputs":
+        given = replace(self, model=mechanism.model, population=mechanism.population)
+        if (name := mechanism.observation) is None:
+            return given
+        [series], [target] = self.series.values(), self.targets.values()
+        return replace(given, series={name: series}, targets={name: target})

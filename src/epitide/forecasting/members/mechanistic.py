@@ -12,13 +12,15 @@ from epitide.assimilation.problem import Problem
 from epitide.assimilation.record import OUTLIER
 from epitide.assimilation.settings import FilterSettings
 from epitide.assimilation.smoothing import learns_drift, smooth
+from epitide.forecasting.members.base import Forecasts
 from epitide.forecasting.members.damping import excess_growth
 from epitide.forecasting.members.draws import draw_levels, draw_steps
+from epitide.forecasting.members.hindcasts import hindcasts, origin_days, reach
 from epitide.forecasting.members.inputs import ForecastInputs
 from epitide.forecasting.rounds import days
 from epitide.observation.model import ObservationModel
 
-PATHS = 1000
+_RECORD_MEMBERS = 64
 _RECENT_DAYS = 7
 _FEW_EVENTS = 3.0  # too few to correct the model by
 _RECENT_REPORTS = 4
@@ -31,25 +33,35 @@ class MechanisticMember:
     def __init__(
         self,
         round_inputs: ForecastInputs,
-        population: float | None,
         horizon: int,
         members: int,
+        damping_days: float,
         random: np.random.Generator,
+        keeps_record: bool,
+        smooths: bool,
     ) -> None:
         self.round_inputs, when = round_inputs, round_inputs.round
+        self._fading = -np.expm1(-1 / damping_days) if damping_days else 0.0
         ends = np.append(when.last_seen, when.targets(horizon))
         last = max(
             one.last_days[np.isfinite(one.values)].max() for one in round_inputs.series.values()
         )
         self._ahead = int((ends[-1] - last) / days(1))
-        self._ends, self._population, self.fallback = ends, population, ""
+        self._ends, self.fallback = ends, ""
         problem, self._complete = self._problem(smoothing=False)
         self._end_days = (ends - problem.dates[0]).astype(np.int64)
         settings = FilterSettings(members=members)
         self.tracker = EnsembleKalmanFilter(problem, settings, random)
         rows, state = problem.dynamics.report_rows, self.tracker.state
-        self._filtered = np.array([state.ensemble[rows].mean(axis=1) for _ in self.tracker.run()])
-        if learns_drift(problem, settings):
+        self._origins = origin_days(round_inputs, problem.dates[0])
+        self._earlier: dict[int, Floats] = {}
+        filtered = []
+        for day in self.tracker.run():
+            filtered.append(state.ensemble[rows].mean(axis=1))
+            if keeps_record and (days_on := reach(self._origins, day, problem.days)):
+                self._earlier[day] = self._run_on(days_on, _RECORD_MEMBERS)
+        self._filtered = np.array(filtered)
+        if smooths and learns_drift(problem, settings):
             # A filter lags a turn, so go on from the smoother's last day, as `track` reports it.
             whole, self._complete = self._problem(smoothing=True)
             found = smooth(whole, settings, random)
@@ -60,8 +72,8 @@ class MechanisticMember:
 
     def _problem(self, smoothing: bool) -> tuple[Problem, list[ObservationModel]]:
         """Also return the observations as they will be once complete, which is what is forecast."""
-        given, population = self.round_inputs, self._population
-        problem = Problem.of(given.model, given.series, population, smoothing, ahead=self._ahead)
+        given, ahead = self.round_inputs, self._ahead
+        problem = Problem.of(given.model, given.series, given.population, smoothing, ahead=ahead)
         known = [_with_revisions(one, given, problem.dates[0]) for one in problem.observations]
         ends = (self._ends - problem.dates[0]).astype(np.int64)
         complete = [
@@ -70,7 +82,18 @@ class MechanisticMember:
         ]
         return replace(problem, observations=known), complete
 
-    def paths(self, damping_days: float) -> dict[str, Floats]:
+    def forecasts(self, name: str) -> Forecasts | None:
+        """What the filter would have forecast from the latest origins, if that can be scored."""
+        observations = self.tracker.problem.observations
+        [index] = [number for number, one in enumerate(observations) if one.name == name]
+        if observations[index].kind != "new" or not self._earlier:
+            return None
+        expected = {day: paths[:, index] for day, paths in self._earlier.items()}
+        return hindcasts(
+            self.round_inputs.targets[name], observations[index], self._origins, expected
+        )
+
+    def paths(self, count: int) -> dict[str, Floats]:
         """Return paths of each target's counts, shaped (horizon, paths).
 
         The members differ in state, parameters and drift, and each gives several paths that differ
@@ -78,8 +101,10 @@ class MechanisticMember:
         """
         tracker, round_inputs = self.tracker, self.round_inputs
         members, random = tracker.settings.members, tracker.state.random
-        ends = self._run_on(damping_days)[(self._end_days - tracker.problem.days + 1).clip(0)]
-        ends = ends[..., np.arange(max(PATHS, members)) % members]
+        ends = self._run_on(self._ahead, members)[
+            (self._end_days - tracker.problem.days + 1).clip(0)
+        ]
+        ends = ends[..., np.arange(count) % members]
         paths = {}
         for index, reports in enumerate(self._complete):
             if (target := round_inputs.targets.get(name := reports.name)) is None:
@@ -131,16 +156,16 @@ class MechanisticMember:
         expected = np.maximum(np.exp(self.tracker.record.mean[recent[1:], index]) - before, 0).sum()
         return float((reported + _FEW_EVENTS) / (expected + _FEW_EVENTS))
 
-    def _run_on(self, damping_days: float) -> Floats:
-        """Return expected reports from the data's last day on: (days, observations, members)."""
-        excess = excess_growth(self.tracker)
-        fading = -np.expm1(-1 / damping_days) if damping_days else 0.0
-        ahead = copy(self.tracker)
-        state = ahead.state = replace(ahead.state, ensemble=ahead.state.ensemble.copy(), streaks=[])
+    def _run_on(self, days_on: int, members: int) -> Floats:
+        """Return expected reports from the filter's last day on: (days, observations, members)."""
+        ahead, fading = copy(self.tracker), self._fading
+        ensemble = ahead.state.ensemble[:, :members].copy()
+        state = ahead.state = replace(ahead.state, ensemble=ensemble, streaks=[])
+        excess = excess_growth(ahead)
         rows = ahead.problem.dynamics.report_rows
         closes = np.stack([one.closes for one in self._complete], axis=1)
         expected = [state.ensemble[rows]]
-        for _ in range(self._ahead):
+        for _ in range(days_on):
             state.ensemble -= fading * excess
             excess *= 1 - fading
             ahead.forecast(closes[state.day - 1])

@@ -67,6 +67,18 @@ def run_sections(run: Run) -> Iterator[Section]:
         yield Section(f"Scores of {name}", blocks)
         if len(run.regions) > 1:
             yield Section(f"{name} by region", [Figure(_by_region(run, target))], folded=True)
+    if peaks := run.summary.get("peaks"):
+        yield Section("The season's peak", [peak_sentence(each) for each in peaks])
+
+
+def peak_sentence(peaks: Mapping[str, Any]) -> str:
+    return (
+        f"In {peaks['forecasts']:,} forecasts made before the peak of {peaks['target']}, its size "
+        f"had a mean WIS of {wording.number(peaks['size_wis'])} and was inside "
+        f"{peaks['size_coverage_95']:.0%} of the 95% intervals. Its date had a log score of "
+        f"{peaks['date_log_score']:.2f}, against {peaks['baseline_date_log_score']:.2f} for equal "
+        "chances; higher is better."
+    )
 
 
 def overview_row(run: Run, region: str) -> dict[str, Cell]:

@@ -41,6 +41,7 @@ _DAMPED = (
     f"has. For what happens if it goes on, use `{Option.DAMPING_DAYS} 0 "
     f"{Option.REGRESSION_WEIGHT} 0`."
 )
+_MEMBERS = "Each member's share of the first period. A member that has done well lately has more."
 _FAN_CAPTION = (
     "The bands are for the reports themselves: half should fall in the inner band, and 19 in 20 in "
     "the outer. `epitide backtest` shows how often they did in the past."
@@ -90,6 +91,13 @@ def region_sections(run: Run, region: str) -> Iterator[Section]:
         yield Section(name if len(forecasts) > 1 else "", blocks)
     tables = [TableBlock(_by_date(run, region, name), name) for name in forecasts]
     yield Section("The forecast by date", tables, folded=True)
+    shares = [
+        {"Series": name, "Member": member, "Share": wording.percent(share)}
+        for name, summary in forecasts.items()
+        for member, share in summary.get("weights", {}).items()
+    ]
+    if shares:
+        yield Section("What the forecast is made of", [_MEMBERS, TableBlock(shares)], folded=True)
 
 
 def rival_forecasts(run: Run, name: str, summary: Summary) -> str:

@@ -1,0 +1,1 @@
+"""The forecaster on public forecast hubs, and the fitting of its prior."""
