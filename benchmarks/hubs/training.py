@@ -10,7 +10,7 @@ import numpy as np
 
 from benchmarks.hubs.sources import latest_values
 from epitide.forecasting.members.base import error_sizes
-from epitide.forecasting.members.prior import Prior
+from epitide.forecasting.members.prior import RegressionPrior
 from epitide.forecasting.members.regression import LEVEL_POWER
 from epitide.forecasting.patterns.predictors import Predictors
 
@@ -102,7 +102,7 @@ def fit_prior(sources, names):
         dict(zip(columns, np.round(np.transpose(each), 3).tolist(), strict=True))
         for columns, each in zip((*names, names[1]), zip(*fitted, strict=True), strict=True)
     ]
-    return Prior(list(LEADS), *tables)
+    return RegressionPrior(list(LEADS), *tables)
 
 
 def median_regression(rows, penalty):

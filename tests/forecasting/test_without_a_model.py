@@ -8,8 +8,8 @@ from scipy import stats
 
 import epitide
 from epitide.errors import EpitideError
-from epitide.forecasting.members.base import Forecasts, Made
-from epitide.forecasting.members.record import Record
+from epitide.forecasting.members.base import Forecasts, ReadyMember
+from epitide.forecasting.members.record import TrackRecord
 from epitide.forecasting.members.seasonal_model import Adaptation, UsualYear
 from epitide.forecasting.patterns.history import History
 from epitide.model.diseases import load_disease
@@ -30,7 +30,7 @@ def seasons(weeks, peak_week, regions=6, seed=0):
     wave = np.exp(2.5 * np.cos(2 * np.pi * (week - peak_week) / 52.18))
     drift = np.exp(np.convolve(rng.normal(0, 0.07, weeks + 7), np.ones(8), "valid"))
     dates = pd.date_range("2018-01-06", periods=weeks, freq="7D")
-    dip = np.where((dates.dayofyear >= 227) & (dates.dayofyear < 234), 0.6, 1)
+    dip = np.where((dates.day_of_year >= 227) & (dates.day_of_year < 234), 0.6, 1)
     mean = 100 * wave * drift * dip * rng.uniform(0.5, 2, (regions, 1))
     return mean * rng.gamma(200, 1 / 200, mean.shape)
 
@@ -141,8 +141,13 @@ def constant(centre, spread, shape=(4, 20, 30)):
 
 def test_the_record_moves_weight_to_the_better_member_and_widens_a_narrow_one():
     outcomes = np.random.default_rng(0).laplace(0, 0.1, (4, 20, 30))
-    members = [Made("right", 0.3, constant(0, 0.1)), Made("biased", 0.7, constant(0.2, 0.1))]
-    record, unknown = (Record(each, np.zeros((20, 30))) for each in (outcomes, outcomes * np.nan))
+    members = [
+        ReadyMember("right", 0.3, constant(0, 0.1)),
+        ReadyMember("biased", 0.7, constant(0.2, 0.1)),
+    ]
+    record, unknown = (
+        TrackRecord(each, np.zeros((20, 30))) for each in (outcomes, outcomes * np.nan)
+    )
     np.testing.assert_allclose(unknown.weights(members)[:, 0], [0.3, 0.7])
     assert (record.weights(members)[0] > 0.99).all()
     assert record.widening(constant(0, 0.1)).mean() == pytest.approx(1, abs=0.05)

@@ -25,7 +25,7 @@ from epitide.data.options import to_day
 from epitide.data.units import COUNT
 from epitide.errors import EpitideError, suggest
 from epitide.forecasting.description import Outlook, join
-from epitide.forecasting.forecaster import Forecaster, Projection
+from epitide.forecasting.forecaster import Forecaster, ForecastPaths
 from epitide.forecasting.hubs.entry import Entry
 from epitide.forecasting.hubs.submission import MODEL_ID, check_model_id
 from epitide.forecasting.members.damping import excess_growth
@@ -144,7 +144,7 @@ def _prepare(plan: Plan, settings: FilterSettings, revisions: Revisions, region:
 
 
 def _outlooks(
-    horizon: int, names: Mapping[str, str], region: str, projection: Projection
+    horizon: int, names: Mapping[str, str], region: str, projection: ForecastPaths
 ) -> list[Outlook]:
     given = projection.inputs
     return [

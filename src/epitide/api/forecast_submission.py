@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 import pandas as pd
 
-from epitide.forecasting.forecaster import Projection
+from epitide.forecasting.forecaster import ForecastPaths
 from epitide.forecasting.hubs.entry import Entry
 from epitide.forecasting.hubs.latest import past_draws
 from epitide.forecasting.hubs.submission import Answer, submission_file
@@ -16,7 +16,7 @@ ROWS = "submission"
 
 
 def answers(
-    projection: Projection, entries: Mapping[str, Entry], region: str, number: int, seed: int
+    projection: ForecastPaths, entries: Mapping[str, Entry], region: str, number: int, seed: int
 ) -> dict[str, Answer]:
     """`number` is the region's position in the run."""
     given, found = projection.inputs, {}

@@ -5,7 +5,7 @@ import numpy as np
 from epitide.forecasting.members.base import ORIGINS, Forecasts
 from epitide.forecasting.members.inputs import Combined
 from epitide.forecasting.members.prior import load_prior
-from epitide.forecasting.members.record import RECORD_LEADS, Record
+from epitide.forecasting.members.record import RECORD_LEADS, TrackRecord
 from epitide.forecasting.members.regression import statistical_members
 from epitide.forecasting.patterns.history import History
 from epitide.forecasting.patterns.predictors import Predictors
@@ -22,7 +22,7 @@ def combine(whole: History, steps: int) -> list[Combined]:
     predictors = Predictors(history, leads)
     members = statistical_members(predictors, load_prior(), leads)
     outcomes = np.array([history.outcomes(lead + 1) for lead in range(RECORD_LEADS)])
-    record = Record(outcomes[..., -ORIGINS:], predictors.level[:, -ORIGINS:])
+    record = TrackRecord(outcomes[..., -ORIGINS:], predictors.level[:, -ORIGINS:])
 
     weights, made = record.weights(members), [member.forecasts() for member in members]
     parts = np.array([[one.centre, one.below, one.above] for one in made])

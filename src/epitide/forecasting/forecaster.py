@@ -11,7 +11,7 @@ from epitide.data.calendars import periods_until
 from epitide.data.units import Unit
 from epitide.errors import EpitideError
 from epitide.forecasting.blending import blend, near_future, vagueness
-from epitide.forecasting.members.base import Made
+from epitide.forecasting.members.base import ReadyMember
 from epitide.forecasting.members.inputs import ForecastInputs, Mechanism, Target
 from epitide.forecasting.members.mechanistic import MechanisticMember
 from epitide.forecasting.scores import LEVELS
@@ -33,7 +33,7 @@ def default_window(period_days: int) -> int:
 
 
 @dataclass(frozen=True)
-class Projection:
+class ForecastPaths:
     """Paths of each target's value in each period, shaped (horizon, paths).
 
     weights: each target's members, and their shares at the first horizon.
@@ -84,7 +84,7 @@ class Forecaster:
                 f"{Option.DAMPING_DAYS} must be above 0, or 0 for none, not {self.damping_days:g}."
             )
 
-    def project(self, given: ForecastInputs, seed: int, horizon: int = 0) -> Projection:
+    def project(self, given: ForecastInputs, seed: int, horizon: int = 0) -> ForecastPaths:
         """Forecast `horizon` periods if that is more than usual.
 
         The random numbers depend on the round, so a backtest repeats that day's forecast.
@@ -116,7 +116,7 @@ class Forecaster:
                 counts = counts.cumsum(axis=0) + _latest_total(given, name, counts[0])
             most = given.population if unit.is_people else unit.largest
             paths[name] = np.minimum(counts, most or np.inf)
-        return Projection(given, paths, weights, model)
+        return ForecastPaths(given, paths, weights, model)
 
     def _shares(
         self,
@@ -134,7 +134,10 @@ class Forecaster:
         share, record = 1 - mechanism.weight, combined.record
         if (past := model.forecasts(name)) is not None:
             both = replace(record, outcomes=record.outcomes + 0 * past.centre)
-            members = [Made("", share, combined.past), Made("", mechanism.weight, past)]
+            members = [
+                ReadyMember("", share, combined.past),
+                ReadyMember("", mechanism.weight, past),
+            ]
             share = both.weights(members, _MODEL_TRUST)[0, 0]
         offset = combined.scale.offset.item() / target.scale / (7 if target.weekdays else 1)
         weight = share * vagueness(modelled, statistical, offset)

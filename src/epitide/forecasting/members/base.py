@@ -57,7 +57,7 @@ class Member(Protocol):
 
 
 @dataclass(frozen=True)
-class Made:
+class ReadyMember:
     """A member whose forecasts are at hand."""
 
     name: str

@@ -5,8 +5,8 @@ from dataclasses import dataclass, replace
 from epitide.arrays import Floats
 from epitide.data.series import Series
 from epitide.forecasting.members.base import Forecasts
-from epitide.forecasting.members.record import Record
-from epitide.forecasting.patterns.history import Scale
+from epitide.forecasting.members.record import TrackRecord
+from epitide.forecasting.patterns.history import LogScale
 from epitide.forecasting.patterns.weekdays import Weekdays
 from epitide.forecasting.publication import Publication
 from epitide.forecasting.rounds import Round
@@ -25,11 +25,11 @@ class Combined:
     correlation: that of different regions' errors, if it can be told.
     """
 
-    scale: Scale
+    scale: LogScale
     ahead: Forecasts
     level: float
     past: Forecasts
-    record: Record
+    record: TrackRecord
     silent: int
     weights: dict[str, float]
     seasonal: Floats

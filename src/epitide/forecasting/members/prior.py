@@ -14,7 +14,7 @@ Coefficients = Mapping[str, Sequence[float]]
 
 
 @dataclass(frozen=True)
-class Prior:
+class RegressionPrior:
     """Each predictor's coefficient at each of `leads`: of the change, and of its errors' sizes."""
 
     leads: Sequence[int]
@@ -27,6 +27,8 @@ class Prior:
 
 
 @cache
-def load_prior() -> Prior:
+def load_prior() -> RegressionPrior:
     """`python -m benchmarks.hubs --write` makes the file."""
-    return Prior(**json.loads((files("epitide.forecasting.members") / "prior.json").read_bytes()))
+    return RegressionPrior(
+        **json.loads((files("epitide.forecasting.members") / "prior.json").read_bytes())
+    )

@@ -21,7 +21,7 @@ _NEARBY_LEADS = 0.6
 
 
 @dataclass(frozen=True)
-class Record:
+class TrackRecord:
     """outcomes: the log values that followed, shaped (leads, regions, origins); NaN if unknown.
 
     level: the log level at each origin, shaped (regions, origins).
@@ -30,8 +30,8 @@ class Record:
     outcomes: Floats
     level: Floats
 
-    def part(self, regions: slice, origins: slice) -> "Record":
-        return Record(
+    def part(self, regions: slice, origins: slice) -> "TrackRecord":
+        return TrackRecord(
             self.outcomes[:, regions, origins].copy(), self.level[regions, origins].copy()
         )
 

@@ -3,8 +3,8 @@
 import numpy as np
 
 from epitide.arrays import Floats
-from epitide.forecasting.members.base import ORIGINS, Forecasts, Made, Member
-from epitide.forecasting.members.prior import Prior
+from epitide.forecasting.members.base import ORIGINS, Forecasts, Member, ReadyMember
+from epitide.forecasting.members.prior import RegressionPrior
 from epitide.forecasting.patterns.arithmetic import fading
 from epitide.forecasting.patterns.predictors import Predictors
 
@@ -20,22 +20,22 @@ _HALF_LIFE_STEPS = 104.0
 _DAMPING, _FIRST_DAMPING = 0.8, 0.85
 
 
-def statistical_members(predictors: Predictors, prior: Prior, leads: int) -> list[Member]:
+def statistical_members(predictors: Predictors, prior: RegressionPrior, leads: int) -> list[Member]:
     by_lead = [_at_lead(predictors, prior, lead) for lead in range(1, leads + 1)]
     *centres, below, above = np.stack(by_lead, axis=1)
     members: list[Member] = [
-        Made(name, weight, Forecasts(centre, below, above))
+        ReadyMember(name, weight, Forecasts(centre, below, above))
         for (name, weight), centre in zip(_WEIGHTS.items(), centres, strict=True)
     ]
     if len(predictors.level) > 1:
         alone = Predictors(predictors.history, leads, like=predictors)
         by_lead = [np.array(_regression(alone, prior, lead + 1)[1:]) for lead in range(leads)]
         made = Forecasts(*np.stack(by_lead, axis=1)[..., -ORIGINS:])
-        members.append(Made("regression on the region alone", _ALONE, made))
+        members.append(ReadyMember("regression on the region alone", _ALONE, made))
     return members
 
 
-def _regression(predictors: Predictors, prior: Prior, lead: int) -> tuple[Floats, ...]:
+def _regression(predictors: Predictors, prior: RegressionPrior, lead: int) -> tuple[Floats, ...]:
     """Return the design, and the centre and the two spreads that the prior gives."""
     change, error = predictors.of_change(lead), predictors.of_error(lead)
     design, unchanged = predictors.design(change), predictors.unchanged(lead)
@@ -45,7 +45,7 @@ def _regression(predictors: Predictors, prior: Prior, lead: int) -> tuple[Floats
     return design, centre, below, above
 
 
-def _at_lead(predictors: Predictors, prior: Prior, lead: int) -> Floats:
+def _at_lead(predictors: Predictors, prior: RegressionPrior, lead: int) -> Floats:
     design, centre, below, above = _regression(predictors, prior, lead)
     local, unchanged = centre.copy(), predictors.unchanged(lead)
     local[:, -ORIGINS:] += _local_part(predictors, design, centre, (below + above) / 2, lead)

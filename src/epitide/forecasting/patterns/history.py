@@ -12,7 +12,7 @@ _OFFSET = 0.06  # of the usual level: far below it, ratios are mostly noise
 
 
 @dataclass(frozen=True)
-class Scale:
+class LogScale:
     """The log of a value over its region's usual one, with an offset. Shaped (regions, 1)."""
 
     offset: Floats
@@ -24,8 +24,8 @@ class Scale:
     def values(self, logs: Floats) -> Floats:
         return np.asarray(np.maximum(np.exp(logs) * self.usual - self.offset, 0))
 
-    def of(self, region: int) -> "Scale":
-        return Scale(self.offset[[region]], self.usual[[region]])
+    def of(self, region: int) -> "LogScale":
+        return LogScale(self.offset[[region]], self.usual[[region]])
 
 
 @dataclass(frozen=True)
@@ -57,11 +57,11 @@ class History:
         return History(values, variance, self.ends[steps], self.step_days, self.is_people, last)
 
     @cached_property
-    def scale(self) -> Scale:
+    def scale(self) -> LogScale:
         seen = np.isfinite(self.values).sum(axis=1, keepdims=True)
         mean = np.nansum(self.values.clip(0), axis=1, keepdims=True) / seen.clip(1)
         offset = _OFFSET * mean + (1 if self.is_people else mean == 0)
-        return Scale(offset, mean + offset)
+        return LogScale(offset, mean + offset)
 
     @cached_property
     def logs(self) -> Floats:

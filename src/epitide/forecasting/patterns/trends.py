@@ -14,7 +14,7 @@ from epitide.arrays import Floats
 from epitide.forecasting.patterns.arithmetic import change, fading, lag, over_regions
 
 
-class Walk(NamedTuple):
+class TrendNoise(NamedTuple):
     """Sds for one step, the part of the slope that lasts a step, and a multiple of the noise."""
 
     level_sd: float
@@ -24,8 +24,11 @@ class Walk(NamedTuple):
     noise: float = 1.0
 
 
-_SHARED, _OWN = Walk(0.03, 0.07, 0.85, 0.12), Walk(0.05, 0.05, 0.7, 0.05)
-_SLOW_SHARED, _SLOW_OWN = Walk(0.03, 0.035, 0.92, 0.1, 6), Walk(0.035, 0.015, 0.9, 0.03, 4)
+_SHARED, _OWN = TrendNoise(0.03, 0.07, 0.85, 0.12), TrendNoise(0.05, 0.05, 0.7, 0.05)
+_SLOW_SHARED, _SLOW_OWN = (
+    TrendNoise(0.03, 0.035, 0.92, 0.1, 6),
+    TrendNoise(0.035, 0.015, 0.9, 0.03, 4),
+)
 _BANK = np.array(list(product((0.4, 1, 2.5), (0.5, 1, 2))))  # multiples of the sds: walk, noise
 _BANK_SD = 0.7  # of their logs, beforehand
 _MEMORY_STEPS = 23.0
@@ -77,9 +80,9 @@ def lone_trends(logs: Floats, noise: Floats, shared_noise: Floats) -> tuple[Tren
     return whole, _trend(0 * logs, noise, _OWN, _SLOW_OWN)
 
 
-def _trend(values: Floats, noise: Floats, usual: Walk, slow: Walk) -> Trend:
+def _trend(values: Floats, noise: Floats, usual: TrendNoise, slow: TrendNoise) -> Trend:
     bank = [
-        Walk(
+        TrendNoise(
             usual.level_sd * a,
             usual.slope_sd * a,
             usual.damping,
@@ -101,7 +104,7 @@ def _trend(values: Floats, noise: Floats, usual: Walk, slow: Walk) -> Trend:
     return Trend(mean[0], mean[1], residual, mean[2], noise, volatility, level[-1], slope[-1])
 
 
-def _filter(values: Floats, noise: Floats, walks: list[Walk]) -> Floats:
+def _filter(values: Floats, noise: Floats, walks: list[TrendNoise]) -> Floats:
     """Return level, slope, the level's variance and log likelihood: (4, walks, rows, steps)."""
     level_sd, slope_sd, damping, first_sd, multiple = np.array(walks).T[..., None]
     level, slope, covariance = np.zeros((3, len(walks), len(values)))
