@@ -143,7 +143,7 @@ def test_imported_cases_and_a_denominator_change_rt_as_they_should(user):
     assert user.rt() == pytest.approx(rt_at(-0.03), abs=0.04)
 
 
-def test_a_nowcast_needs_no_disease(user, cli, tmp_path, monkeypatch):
+def test_a_nowcast_and_a_forecast_need_no_disease(user, cli, tmp_path, monkeypatch):
     random = np.random.default_rng(0)
     onset = DAYS.repeat(random.poisson(40, 50))
     report = onset + pd.to_timedelta(random.poisson(4, len(onset)), "D")
@@ -155,6 +155,8 @@ def test_a_nowcast_needs_no_disease(user, cli, tmp_path, monkeypatch):
     user.reads("#nowcast .answer", f"{known} is known so far")
     expected = re.search(r"(\d+) is expected", user.page.locator("#nowcast .answer").inner_text())
     assert int(expected[1]) == pytest.approx((onset >= DAYS[-7]).sum(), rel=0.2)
+    user.open("Forecast")
+    user.reads("#forecast .answer", "on 17 May 2021")
     user.open("Download")
     user.reads("#commands", "epitide nowcast")
     check_commands_repeat(user, cli, tmp_path, monkeypatch, "nowcast/nowcasts.csv")

@@ -21,11 +21,6 @@ from epitide.webapp.questions import Preview, Question
 from epitide.webapp.steps.data import DataStep, Reading
 from epitide.webapp.steps.model import ModelStep
 
-_NO_DISEASE = (
-    "Rt depends on the time from one infection to the next. Choose the --disease, or give its "
-    "generation interval there."
-)
-
 
 @dataclass(frozen=True)
 class Selection:
@@ -85,13 +80,6 @@ class Analysis:
             return None
         series = self._series(reading) if model is None else self.model.series(model)
         return Selection(reading, self.data.regions(), model, series)
-
-    def with_interval(self) -> CommandCall | None:
-        """The call of `track`, for what cannot do without a generation interval."""
-        call = self.call()
-        if call and not call.problem and not {"disease", "generation", "model"} & {*call.keywords}:
-            return CommandCall(call.command, call.files, call.keywords, _NO_DISEASE)
-        return call
 
     def name(self) -> str | None:
         """What to call the region that is shown, if there are others."""

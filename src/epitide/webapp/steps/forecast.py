@@ -101,7 +101,7 @@ class ForecastStep:
             )
 
     def _request(self) -> Forecast | None:
-        call, selection = self._analysis.with_interval(), self._analysis.selection()
+        call, selection = self._analysis.call(), self._analysis.selection()
         if call is None or selection is None:
             return None
         return Forecast(call, selection, int(self._inputs["weeks"]()))

@@ -1,5 +1,7 @@
 """Is it growing? Rt and infections, in one region or in many."""
 
+from dataclasses import replace
+
 from htmltools import HTML, Tag, TagChild, TagList, tags
 from shiny import render, ui
 
@@ -12,6 +14,10 @@ from epitide.webapp.steps.analysis import Analysis
 
 _FIRST = ("Warnings", "Rt", "Infections", "Hidden infections and compartments")
 _ESTIMATING = "Estimating… The first time, this can take a minute."
+_NO_DISEASE = (
+    "Rt depends on the time from one infection to the next. Choose the --disease, or give its "
+    "generation interval there."
+)
 
 
 def layout() -> Tag:
@@ -43,8 +49,11 @@ class ResultsStep:
         return self._analysis.waiting(self.job, _ESTIMATING, "Rt could not be estimated")
 
     def _request(self) -> CommandCall | None:
-        call, data = self._analysis.with_interval(), self._analysis.data
-        return call.turned_to("track", pool=True) if call and data.is_pooled() else call
+        if (call := self._analysis.call()) is None or call.problem:
+            return call
+        if not {"disease", "generation", "model"} & {*call.keywords}:
+            return replace(call, problem=_NO_DISEASE)
+        return call.turned_to("track", pool=True) if self._analysis.data.is_pooled() else call
 
     def _overview(self, result: Result) -> TagChild:
         if len(result.regions) + len(result.failures) < 2:
