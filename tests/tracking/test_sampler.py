@@ -140,7 +140,9 @@ def test_the_draws_follow_the_exact_posterior(reports):
     visits, rates = np.zeros((2, 2)), []
     for _ in sampler.run(12_000):
         visits[sampler.walks + sampler.noise] += 1
-        rates.append(sampler.posterior.draw(sampler.changes, 1, random).kept[0, :, 1])
+        found = sampler.posterior.room_for(1)
+        sampler.posterior.draw(sampler.changes[None], np.arange(1), found, random)
+        rates.append(found.kept[0, :, 1])
 
     shares, mean, sd = exact(reports)
     assert shares.min() > 0.01  # so that the moves between them are put to the test

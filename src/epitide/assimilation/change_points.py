@@ -13,16 +13,23 @@ import numpy as np
 from epitide.arrays import Floats
 from epitide.assimilation.linear_kalman import Gains, LinearDrift, backward, forward
 from epitide.dynamics.linear import LinearModel
+from epitide.engine.elementary import exp, log
 from epitide.engine.jit import helper, jit
+from epitide.engine.simd import WIDTH, item, load, splat, store
 
 STRETCH, SLOTS = 32, 4  # no jump may take longer than a stretch
 CHANNEL, DURATION, VARIANCE, CHANCE = range(4)  # the columns of a table of kinds
 KIND, DAY, SIZE = range(3)  # and of the slots; an empty one has size 0
 
+_LARGEST_LOG = 300.0  # of odds that can be summed as they are
+
 
 class Candidates(NamedTuple):
     """By (kind, first day): the posterior variance of a jump's size, and its log odds against
-    none before the data's slope is counted. `information` is N as each stretch begins."""
+    none before the data's slope is counted. `information` is N as each stretch begins.
+
+    Days that fill up the last stretch have odds of 0.
+    """
 
     variance: Floats
     log_odds: Floats
@@ -30,38 +37,47 @@ class Candidates(NamedTuple):
 
 
 class SweepBuffers(NamedTuple):
-    """`states` and `adjoints` have a row for each end of a stretch, and `none` has no days."""
+    """`states` and `adjoints` have a row for each end of a stretch. `slopes` is 0 past the last
+    day. `sums` and `odds` are by kind and day of one stretch."""
 
     states: Floats
     adjoints: Floats
     vectors: Floats
     scaled: Floats
     slopes: Floats
+    sums: Floats
     odds: Floats
-    none: Floats
+    squares: Floats
 
     @classmethod
     def of(cls, changes: Floats, size: int, series: int, kinds: int) -> "SweepBuffers":
-        states, adjoints = np.zeros((2, -(-len(changes) // STRETCH) + 1, size))
-        vectors, scaled = np.zeros((4, size)), np.zeros((len(changes), series))
-        odds, none = np.zeros(kinds * STRETCH + 1), np.zeros((0, 0))
-        return cls(states, adjoints, vectors, scaled, np.zeros(changes.shape), odds, none)
+        days, channels = changes.shape
+        states, adjoints = np.zeros((2, -(-days // STRETCH) + 1, size))
+        vectors, scaled = np.zeros((5, size)), np.zeros((days, series))
+        slopes = np.zeros((channels, len(states) * STRETCH))
+        sums, odds = np.zeros((2, kinds * STRETCH))
+        return cls(states, adjoints, vectors, scaled, slopes, sums, odds, np.zeros(len(states)))
 
 
 @jit
 def weigh_candidates(curvature: Floats, kinds: Floats, found: Candidates) -> None:
-    days = len(curvature)
+    """`curvature` is summed in place over the days apart."""
+    days, channels, reach = curvature.shape
+    for day in range(days):
+        for channel in range(channels):
+            running = -curvature[day, channel, 0]
+            for apart in range(reach):
+                running += 2 * curvature[day, channel, apart]
+                curvature[day, channel, apart] = running
     for kind in range(len(kinds)):
         channel, lasts = int(kinds[kind, CHANNEL]), int(kinds[kind, DURATION])
         for day in range(days):
             total = 0.0
             for i in range(min(lasts, days - day)):
-                total -= curvature[day + i, channel, 0]
-                for apart in range(lasts - i):
-                    total += 2 * curvature[day + i, channel, apart]
-            variance = 1 / (max(total, 0.0) / lasts**2 + 1 / kinds[kind, VARIANCE])
-            found.variance[kind, day] = variance
-            found.log_odds[kind, day] = np.log(variance / kinds[kind, VARIANCE]) / 2
+                total += item(curvature, (day + i, channel, lasts - 1 - i))
+            found.variance[kind, day] = 1 / (max(total, 0.0) / lasts**2 + 1 / kinds[kind, VARIANCE])
+        for day in range(days):
+            found.log_odds[kind, day] = log(found.variance[kind, day] / kinds[kind, VARIANCE]) / 2
 
 
 @jit
@@ -71,112 +87,126 @@ def sweep(
     gains: Gains,
     start: Floats,
     kinds: Floats,
+    chances: Floats,
     candidates: Candidates,
     slots: Floats,
     changes: Floats,
     uniform: Floats,
     normal: Floats,
     work: SweepBuffers,
-) -> None:
-    """Draw every slot again, keeping `changes` the sum of their jumps."""
-    days, stretches, none = len(changes), len(slots) // SLOTS, work.none
-    state, ahead, adjoint, spare = (
-        work.vectors[0],
-        work.vectors[1],
-        work.vectors[2],
-        work.vectors[3],
-    )
-    _copy(start, work.states[0])
-    for stretch in range(stretches):
-        first, end = stretch * STRETCH, min((stretch + 1) * STRETCH, days)
-        _copy(work.states[stretch], work.states[stretch + 1])
-        forward(
-            model, drift, gains, changes, none, work.states[stretch + 1], first, end, work.scaled,
-            none, spare,
-        )  # fmt: skip
-    for stretch in range(stretches - 1, 1, -1):
-        first, end = stretch * STRETCH, min((stretch + 1) * STRETCH, days)
-        _copy(work.adjoints[stretch + 1], work.adjoints[stretch])
-        backward(
-            model, drift, gains, work.scaled, none, work.adjoints[stretch], first, end, work.slopes,
-            spare,
-        )  # fmt: skip
+) -> float:
+    """Draw every slot again, keeping `changes` the sum of their jumps.
 
+    Return the sum of the squared residuals that the new jumps leave.
+    """
+    days, stretches, vectors = len(changes), len(slots) // SLOTS, work.vectors
+    state, after, ahead, adjoint, spare = vectors[0], vectors[1], vectors[2], vectors[3], vectors[4]
+    _copy(start, work.states[0])
+    squares = 0.0
+    for stretch in range(stretches):
+        first, end, now = (
+            stretch * STRETCH,
+            min((stretch + 1) * STRETCH, days),
+            work.states[stretch + 1],
+        )
+        _copy(work.states[stretch], now)
+        work.squares[stretch] = forward(
+            model, drift, gains, changes, now, first, end, work.scaled, spare
+        )
+    for stretch in range(stretches - 1, -1, -1):
+        first, end, now = (
+            stretch * STRETCH,
+            min((stretch + 1) * STRETCH, days),
+            work.adjoints[stretch],
+        )
+        _copy(work.adjoints[stretch + 1], now)
+        backward(model, drift, gains, work.scaled, now, first, end, work.slopes, spare)
+
+    changed = False  # until a jump changes, those two passes hold
     _copy(start, state)
     for stretch in range(stretches):
-        first, beyond = stretch * STRETCH, min(stretch + 2, stretches)
-        length, end, stale = min(STRETCH, days - first), min(beyond * STRETCH, days), True
-        for slot in range(stretch * SLOTS, (stretch + 1) * SLOTS):
-            jump = slots[slot]
-            if jump[SIZE] != 0:
-                _apply(changes, kinds, jump, -1.0)
-                jump[SIZE], stale = 0.0, True
+        first, end = stretch * STRETCH, min((stretch + 1) * STRETCH, days)
+        beyond = min(stretch + 2, stretches)
+        stale, weighed, some, none, own = changed, False, 0.0, 0.0, work.squares[stretch]
+        _copy(work.states[stretch + 1], after)
+        for slot in range(stretch * SLOTS, (stretch + 1) * SLOTS + 1):
+            drawing = slot < (stretch + 1) * SLOTS  # the last round only brings `after` up to date
+            if drawing and slots[slot, SIZE] != 0:
+                _apply(changes, kinds, slots[slot], -1.0)
+                slots[slot, SIZE], stale, changed = 0.0, True, True
             if stale:
-                # Beyond the next stretch no jump has changed, so N says all that is needed.
-                _copy(state, ahead)
-                forward(
-                    model, drift, gains, changes, none, ahead, first, end, work.scaled, none, spare
-                )
+                _copy(state, after)
+                own = forward(model, drift, gains, changes, after, first, end, work.scaled, spare)
+            if not drawing:
+                break
+            if stale:
+                # No jump has changed from `beyond` on, so N says all that is needed of those days.
+                last = min(beyond * STRETCH, days)
+                _copy(after, ahead)
+                forward(model, drift, gains, changes, ahead, end, last, work.scaled, spare)
                 for i in range(len(state)):
                     adjoint[i] = work.adjoints[beyond, i]
                     for j in range(len(state)):
                         moved = ahead[j] - work.states[beyond, j]
                         adjoint[i] -= candidates.information[beyond, i, j] * moved
-                backward(
-                    model, drift, gains, work.scaled, none, adjoint, first, end, work.slopes, spare
-                )
-                _add_up_odds(work.odds, work.slopes, kinds, candidates, first, length)
-                stale = False
-            count, chosen = len(kinds) * length, 0
-            while chosen < count and work.odds[chosen] <= uniform[slot] * work.odds[count]:
-                chosen += 1
-            if chosen < count:
-                kind, day = chosen // length, first + chosen % length
+                backward(model, drift, gains, work.scaled, adjoint, first, last, work.slopes, spare)
+                stale = weighed = False
+            if not weighed:
+                some, none = _find_odds(work, kinds, chances, candidates, first)
+                weighed = True
+            left = uniform[slot] * (some + none)
+            if left < some:
+                chosen = _choose(work.odds, left)
+                kind, day, jump = chosen // STRETCH, first + chosen % STRETCH, slots[slot]
                 variance = candidates.variance[kind, day]
                 jump[KIND], jump[DAY] = kind, day
-                jump[SIZE] = variance * _slope(work.slopes, kinds, kind, day)
-                jump[SIZE] += np.sqrt(variance) * normal[slot]
+                jump[SIZE] = variance * work.sums[chosen] + np.sqrt(variance) * normal[slot]
                 _apply(changes, kinds, jump, 1.0)
-                stale = True
-        forward(
-            model,
-            drift,
-            gains,
-            changes,
-            none,
-            state,
-            first,
-            first + length,
-            work.scaled,
-            none,
-            spare,
-        )
+                stale = changed = True
+        _copy(after, state)
+        squares += own
+    return squares
 
 
 @helper
-def _add_up_odds(
-    odds: Floats, slopes: Floats, kinds: Floats, candidates: Candidates, first: int, length: int
-) -> None:
-    """The running sum of the odds of each jump in a stretch, and last of none."""
-    count, highest, total = len(kinds) * length, 0.0, 0.0
+def _find_odds(
+    work: SweepBuffers, kinds: Floats, chances: Floats, candidates: Candidates, first: int
+) -> tuple[float, float]:
+    """Fill in the slope and odds of each jump in a stretch. Return the odds of any, and of none."""
+    odds, highest = work.odds, 0.0
     for kind in range(len(kinds)):
-        prior = np.log(kinds[kind, CHANCE] / SLOTS)
-        for day in range(first, first + length):
-            gain = _slope(slopes, kinds, kind, day) ** 2 * candidates.variance[kind, day] / 2
-            odds[kind * length + day - first] = prior + candidates.log_odds[kind, day] + gain
-            highest = max(highest, odds[kind * length + day - first])
-    odds[count] = 0.0
-    for i in range(count + 1):
-        total += np.exp(odds[i] - highest)
-        odds[i] = total
+        channel, lasts = int(kinds[kind, CHANNEL]), int(kinds[kind, DURATION])
+        prior = np.log(chances[kind] / SLOTS)
+        for day in range(0, STRETCH, WIDTH):
+            total = splat(0.0)
+            for later in range(first + day, first + day + lasts):
+                total = total + load(work.slopes, (channel, later))
+            slope, at = total * (1 / lasts), (kind, first + day)
+            gain = slope * slope * load(candidates.variance, at) * 0.5
+            store(work.sums, slope, (kind * STRETCH + day,))
+            store(odds, gain + load(candidates.log_odds, at) + prior, (kind * STRETCH + day,))
+    large = 0
+    for i in range(len(odds)):
+        large += odds[i] > _LARGEST_LOG
+    for i in range(len(odds) if large else 0):  # a maximum does not vectorise
+        highest = max(highest, odds[i])
+    some = 0.0
+    for i in range(len(odds)):
+        odds[i] = exp(odds[i] - highest) if odds[i] - highest > -_LARGEST_LOG else 0.0
+        some += odds[i]
+    return some, np.exp(-highest)
 
 
 @helper
-def _slope(slopes: Floats, kinds: Floats, kind: int, day: int) -> float:
-    channel, lasts, total = int(kinds[kind, CHANNEL]), int(kinds[kind, DURATION]), 0.0
-    for later in range(day, min(day + lasts, len(slopes))):
-        total += slopes[np.uint64(later), np.uint64(channel)]
-    return total / lasts
+def _choose(odds: Floats, left: float) -> int:
+    """The first at which the running sum passes `left`; never one with no odds."""
+    chosen = 0
+    for i in range(len(odds)):
+        if odds[i] > 0:
+            chosen, left = i, left - odds[i]
+            if left < 0:
+                break
+    return chosen
 
 
 @helper

@@ -4,18 +4,16 @@ from functools import cached_property
 
 import numpy as np
 
-from epitide.arrays import Floats
+from epitide.arrays import Floats, Integers
 from epitide.assimilation import change_points
 from epitide.assimilation.change_points import STRETCH, Candidates, SweepBuffers
-from epitide.assimilation.linear_kalman import (
-    Gains,
-    LinearDrift,
-    backward,
-    find_gains,
-    find_information,
-    forward,
-)
+from epitide.assimilation.linear_covariance import ROWS_AT_ONCE, find_gains, find_information
+from epitide.assimilation.linear_kalman import Gains, LinearDrift, forward
+from epitide.assimilation.linear_paths import Members, simulate, smooth_shocks
 from epitide.dynamics.linear import LinearDraws, LinearModel
+from epitide.engine import simd
+
+DRAWS_AT_ONCE = 2 * simd.WIDTH
 
 
 class LinearPosterior:
@@ -31,58 +29,72 @@ class LinearPosterior:
     ) -> None:
         (days, series), size = model.observed.shape, len(model.start) + len(first_sd)
         self._kinds, added = kinds, len(first_sd)
-        self._start = np.append(model.start, np.zeros(added))
-        self._loadings = np.zeros((len(model.start_loadings) + added, size))
-        self._loadings[added:, : len(model.start)] = model.start_loadings
-        self._loadings[:added, len(model.start) :] = np.diag(first_sd)
-        gains = Gains(np.zeros((days, series, size)), np.zeros((days, series)))
-        find_gains(model, drift, self._loadings.T @ self._loadings, gains, np.empty((size, size)))
+        self._first_sd, self._work = first_sd, work
+        self._start = np.concatenate([model.start, np.zeros(added)])
+        gains = Gains(np.zeros((days, series, simd.padded(size))), np.zeros((days, series)))
+        scratch, own = simd.zeros(2 * size + ROWS_AT_ONCE, size), size - added
+        scratch[:own, :own] = model.start_loadings.T @ model.start_loadings
+        for row, sd in enumerate(first_sd.tolist(), own):
+            scratch[row, row] = sd**2
+        find_gains(model, drift, scratch[:size], gains, scratch[size:])
         self._system = model, drift, gains
         self._constant = np.log(gains.precision[gains.precision > 0] / (2 * np.pi)).sum() / 2
         self._constant += model.log_jacobian
-        self._work = work
-
-    def log_marginal_likelihood(self, changes: Floats) -> float:
-        """That of the reports, given the jumps."""
-        none = self._work.none
-        return float(self._constant - self._forward(changes, none, self._start.copy(), none) / 2)
-
-    def residuals(self, changes: Floats, start: Floats) -> Floats:
-        """Each report's innovation in standard deviations, from another mean of the first state."""
-        none, precision = self._work.none, self._system[2].precision
-        self._forward(changes, none, np.append(start, self._start[len(start) :]), none)
-        return np.asarray(self._work.scaled[precision > 0] / np.sqrt(precision[precision > 0]))
-
-    def sweep(
-        self, slots: Floats, changes: Floats, chances: Floats, random: np.random.Generator
-    ) -> None:
-        """Draw the jumps again, in place, with these daily chances of each kind."""
-        kinds = np.column_stack([self._kinds[:, : change_points.CHANCE], chances])
-        change_points.sweep(
-            *self._system, self._start, kinds, self._candidates, slots, changes,
-            random.random(len(slots)), random.standard_normal(len(slots)), self._work,
-        )  # fmt: skip
-
-    def mean(self, changes: Floats) -> LinearDraws:
-        return self._paths(changes, np.zeros((1, self._shocks)))
 
     @property
     def model(self) -> LinearModel:
         return self._system[0]
 
+    def log_marginal_likelihood(self, changes: Floats) -> float:
+        """That of the reports, given the jumps."""
+        return float(self._constant - self._forward(changes, self._start.copy()) / 2)
+
+    def residuals(self, changes: Floats, start: Floats) -> Floats:
+        """Each report's innovation in standard deviations, from another mean of the first state."""
+        precision = self._system[2].precision
+        self._forward(changes, np.append(start, self._start[len(start) :]))
+        return np.asarray(self._work.scaled[precision > 0] / np.sqrt(precision[precision > 0]))
+
+    def sweep(
+        self, slots: Floats, changes: Floats, chances: Floats, random: np.random.Generator
+    ) -> float:
+        """Draw the jumps again, in place, with these daily chances of each kind.
+
+        Return the log marginal likelihood given the new ones.
+        """
+        squares = change_points.sweep(
+            *self._system, self._start, self._kinds, chances, self._candidates, slots, changes,
+            random.random(len(slots)), random.standard_normal(len(slots)), self._work,
+        )  # fmt: skip
+        return float(self._constant - squares / 2)
+
+    def mean(self, changes: Floats) -> LinearDraws:
+        found = self.room_for(1)
+        self._paths(changes[None], None, np.zeros((self._shocks, 1)), found, np.zeros(1, np.int64))
+        return found
+
+    def room_for(self, members: int) -> LinearDraws:
+        """Members are innermost in memory, as they are in an ensemble."""
+        kept = np.empty((*self.model.kept.shape, members))
+        return LinearDraws(np.empty((members, len(self.model.start))), kept.transpose(2, 0, 1))
+
     def draw(
         self,
         changes: Floats,
-        members: int,
+        places: Integers,
+        found: LinearDraws,
         random: np.random.Generator,
         offsets: Floats | None = None,
-    ) -> LinearDraws:
-        """Draw states given the jumps, in opposite pairs so that their centre is steady.
+    ) -> None:
+        """Draw up to `DRAWS_AT_ONCE` states into `places` of `found`, which `room_for` made.
 
-        `offsets` are each member's own, in place of the model's.
+        Each has its own `changes`, and perhaps `offsets` in place of the model's. Neighbours have
+        opposite shocks, so that their centre is steady.
         """
-        normal = random.standard_normal((-(-members // 2), self._shocks))
-        return self._paths(changes, np.vstack([normal, -normal])[:members], offsets)
+        normal = random.standard_normal((self._shocks, len(places[::2])))
+        for half in range(min(2, len(places))):
+            at, own = places[half::2].copy(), None if offsets is None else offsets[half::2]
+            self._paths(changes[half::2], own, -normal if half else normal, found, at)
 
     @property
     def _shocks(self) -> int:
@@ -90,37 +102,61 @@ class LinearPosterior:
         daily = len(drift.rows) + model.loadings.shape[1] + len(model.report_rows)
         return len(self._loadings) + len(model.observed) * int(daily)
 
-    def _paths(self, changes: Floats, normal: Floats, offsets: Floats | None = None) -> LinearDraws:
-        """Smooth a problem whose prior and reports are perturbed (Durbin and Koopman, 2002)."""
-        model, work, days = self._system[0], self._work, len(changes)
-        starts = self._start + normal[:, : len(self._loadings)] @ self._loadings
-        kept = np.empty((len(normal), *model.kept.shape))
-        system, spare = self._system, work.vectors[0]
-        for member, (start, path) in enumerate(zip(starts, kept, strict=True)):
-            if offsets is not None:
-                system = model._replace(offsets=offsets[member]), *system[1:]
-            shocks = normal[member, len(self._loadings) :].reshape(days, -1)
-            adjoint = np.zeros(len(start))
-            forward(*system, changes, shocks, start.copy(), 0, days, work.scaled, work.none, spare)
-            backward(*system, work.scaled, shocks, adjoint, 0, days, work.slopes, spare)
-            start += self._loadings @ adjoint @ self._loadings
-            forward(*system, changes, shocks, start.copy(), 0, days, work.scaled, path, spare)
-        return LinearDraws(starts[:, : len(model.start)], kept)
+    @cached_property
+    def _loadings(self) -> Floats:
+        model, added = self.model, len(self._first_sd)
+        loadings = np.zeros((len(model.start_loadings) + added, len(self._start)))
+        loadings[added:, : len(model.start)] = model.start_loadings
+        loadings[:added, len(model.start) :] = np.diag(self._first_sd)
+        return loadings
 
-    def _forward(self, changes: Floats, shocks: Floats, state: Floats, kept: Floats) -> float:
+    def _paths(
+        self,
+        changes: Floats,
+        offsets: Floats | None,
+        normal: Floats,
+        found: LinearDraws,
+        at: Integers,
+    ) -> None:
+        loadings, (days, series) = self._loadings, self.model.observed.shape
+        shocks, kept = _as_vectors(normal), found.kept.transpose(1, 2, 0)
+        state, spare = simd.zeros(2, len(self._start), simd.WIDTH)
+        own = Members(
+            _as_vectors(changes.transpose(1, 2, 0)),
+            np.empty((0, 0, 0)) if offsets is None else _as_vectors(offsets.transpose(1, 2, 0)),
+            shocks[len(loadings) :].reshape(days, -1, simd.WIDTH),
+            state, np.empty((days, series, simd.WIDTH)), spare,
+        )  # fmt: skip
+        state[:] = start = self._start[:, None] + loadings.T @ shocks[: len(loadings)]
+        simulate(*self._system, own, kept, at[:0])
+        state[:] = 0
+        smooth_shocks(*self._system, own)
+        state[:] = start + loadings.T @ (loadings @ state)
+        found.start[at] = state[: found.start.shape[1], : len(at)].T
+        simulate(*self._system, own, kept, at)
+
+    def _forward(self, changes: Floats, state: Floats) -> float:
         scaled, spare = self._work.scaled, self._work.vectors[0]
-        return forward(*self._system, changes, shocks, state, 0, len(changes), scaled, kept, spare)
+        return forward(*self._system, changes, state, 0, len(changes), scaled, spare)
 
     @cached_property
     def _candidates(self) -> Candidates:
-        (days, channels), (ends, size) = self._work.slopes.shape, self._work.states.shape
-        variance, log_odds = np.empty((2, len(self._kinds), days))
-        found = Candidates(variance, log_odds, np.zeros((ends, size, size)))
-        curvature = np.zeros((days, channels, STRETCH))
-        columns = size + len(self._system[1].jumping) * STRETCH
+        days, (ends, size) = len(self._work.scaled), self._work.states.shape
+        shape = len(self._kinds), (ends - 1) * STRETCH
+        found = Candidates(np.zeros(shape), np.full(shape, -np.inf), np.zeros((ends, size, size)))
+        curvature = np.zeros((days, len(self._work.slopes), STRETCH))
+        scratch = simd.zeros(2 * size + 1, size + len(self._system[1].jumping) * STRETCH)
         find_information(
-            *self._system, STRETCH, found.information, curvature, np.zeros((size, columns)),
-            np.empty((size + 1, columns)),
-        )  # fmt: skip
+            *self._system, STRETCH, found.information, curvature, scratch[:size], scratch[size:]
+        )
         change_points.weigh_candidates(curvature, self._kinds, found)
         return found
+
+
+def _as_vectors(values: Floats) -> Floats:
+    """A copy whose last axis is filled up to one vector."""
+    if values.shape[-1] == simd.WIDTH:
+        return values.copy()
+    vectors = np.zeros((*values.shape[:-1], simd.WIDTH))
+    vectors[..., : values.shape[-1]] = values
+    return vectors

@@ -6,7 +6,7 @@ state is integrated out of both, and is drawn last, so that the data count once.
 """
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from functools import cache, lru_cache, partial
 
 import numpy as np
@@ -70,7 +70,8 @@ class Sampler:
         self._log_empty = -SLOTS * np.log1p(filled).sum(axis=1)
         if departing is not None and len(self.walks) == 1:  # several drifts share one rate
             self._log_empty += np.log(prior.rate_weights)
-        self._rate = len(rates) // 2
+        self._rate, self._log_chances = len(rates) // 2, np.log(self._chances)
+        self._scores: dict[Rungs, float] = {}  # log posteriors, given the present jumps
 
         each = 8 * days * (size * series + size**2 / STRETCH + model.loadings[0].size + 30)
         drifts = cache(partial(prior.linear, drift, size=len(model.start)))
@@ -81,47 +82,54 @@ class Sampler:
         def posterior(walks: Rungs, noise: Rungs) -> LinearPosterior:
             return LinearPosterior(models(noise), *drifts(walks), kinds, work)
 
-        self._posterior = posterior
+        self.posterior_of = posterior
 
     @property
     def posterior(self) -> LinearPosterior:
-        return self._posterior(self.walks, self.noise)
+        return self.posterior_of(self.walks, self.noise)
 
     def forget(self) -> None:
         """Call this when the linearisation has moved."""
         self._model.cache_clear()
-        self._posterior.cache_clear()
+        self.posterior_of.cache_clear()
+        self._scores.clear()
 
     def climb(self, afresh: bool = False) -> None:
         """Go to the likeliest walks and noise given the jumps, and learn what to propose."""
-        score, walks = cache(self._log_posterior), list(range(len(self.walks)))
+        score, walks = self._log_posterior, list(range(len(self.walks)))
         if afresh and self.noise:
             # Noise can mimic a quick walk, so each guess at it gets the walk that suits it best.
             flexible, tops = self.walks, []
             for noise in self._linearisation.guesses:
                 self.walks, self.noise = flexible, noise
-                self._scan(walks, score)
+                self._scan(walks)
                 tops.append(self.walks + self.noise)
             self.walks, self.noise = self._split(max(tops, key=score))
         everything = [*range(len(walks), len(self._ladders)), *walks]
-        self._scan(everything, score)
+        self._scan(everything)
         mirrored = self.walks + self._linearisation.mirror(self.noise)
         if score(mirrored) > score(self.walks + self.noise):
             self.walks, self.noise = self._split(mirrored)
-            self._scan(everything, score)
+            self._scan(everything)
 
     def run(self, sweeps: int) -> Iterator[None]:
         """Yield after each sweep."""
         for _ in range(sweeps):
-            self.posterior.sweep(self._slots, self.changes, self._chances[self._rate], self._random)
+            here, chances = self.walks + self.noise, self._chances[self._rate]
+            fit = self.posterior.sweep(self._slots, self.changes, chances, self._random)
+            self._scores = {here: self._with_prior(here, fit)}
             self._draw_rate()
             self._draw_walks_and_noise()
             yield
 
     def _log_posterior(self, rungs: Rungs) -> float:
-        prior = sum(ladder[rung] for ladder, rung in zip(self._ladders, rungs, strict=True))
-        posterior = self._posterior(*self._split(rungs))
-        found = float(prior + posterior.log_marginal_likelihood(self.changes))
+        if rungs not in self._scores:
+            fit = self.posterior_of(*self._split(rungs)).log_marginal_likelihood(self.changes)
+            self._scores[rungs] = self._with_prior(rungs, fit)
+        return self._scores[rungs]
+
+    def _with_prior(self, rungs: Rungs, fit: float) -> float:
+        found = fit + sum(map(np.ndarray.item, self._ladders, rungs))
         if math.isnan(found):
             raise ModelError("The model's linear stand-in is unstable.")
         return found
@@ -129,11 +137,11 @@ class Sampler:
     def _split(self, rungs: Rungs) -> tuple[Rungs, Rungs]:
         return rungs[: len(self.walks)], rungs[len(self.walks) :]
 
-    def _scan(self, ladders: list[int], score: Callable[[Rungs], float]) -> None:
+    def _scan(self, ladders: list[int]) -> None:
         for index in ladders:
             proposal = self._proposals[index]
             each = [_with(self.walks + self.noise, index, rung) for rung in range(len(proposal))]
-            scores = np.array([score(rungs) for rungs in each])
+            scores = np.array([self._log_posterior(rungs) for rungs in each])
             self.walks, self.noise = self._split(each[scores.argmax()])
             odds = np.exp(_TEMPERING * (scores - scores.max()))
             proposal[:] = (1 - _EXPLORING) * odds / odds.sum() + _EXPLORING / len(odds)
@@ -164,7 +172,7 @@ class Sampler:
     def _draw_rate(self) -> None:
         """How often parameters jump, given the jumps that the slots hold."""
         held = self._slots[self._slots[:, SIZE] != 0, KIND].astype(np.int64)
-        log_odds = np.log(self._chances[:, held]).sum(axis=1) + self._log_empty
+        log_odds = self._log_chances.take(held, axis=1).sum(axis=1) + self._log_empty
         self._rate = int((log_odds + self._random.gumbel(size=len(log_odds))).argmax())
 
 

@@ -60,8 +60,8 @@ class Departure(Linearisation):
         trends = self._trend + self._errors_of(np.arange(len(draws.kept)))
         return self._whole.ensembles(self._with_trend(draws, trends), noise)
 
-    def own_offsets(self, model: LinearModel, members: range) -> Floats:
-        errors = self._errors_of(np.array(members))
+    def own_offsets(self, model: LinearModel, members: Integers) -> Floats:
+        errors = self._errors_of(members)
         return np.asarray(model.offsets + model.weights[..., self._row] * errors[:, :, None])
 
     def mirror(self, noise: Rungs) -> Rungs:

@@ -7,6 +7,7 @@ import numpy as np
 
 from epitide.arrays import Floats
 from epitide.assimilation.drift import Drift
+from epitide.assimilation.linear_posterior import DRAWS_AT_ONCE
 from epitide.assimilation.methods import new_filter
 from epitide.assimilation.pilot import PilotLinearisation
 from epitide.assimilation.problem import Problem
@@ -14,7 +15,7 @@ from epitide.assimilation.record import NEW_LEVEL, OUTLIER, USED
 from epitide.assimilation.sampler import Sampler
 from epitide.assimilation.settings import FilterSettings
 from epitide.assimilation.shared_trend import Departure, SharedTrend
-from epitide.dynamics.linear import LearntNoise, LinearDraws, Linearisation, Rungs
+from epitide.dynamics.linear import LearntNoise, Linearisation, Rungs
 from epitide.errors import ModelError
 
 _WARM_UP, _FEWEST_SWEEPS, _MOST_SWEEPS = 12, 128, 512
@@ -99,19 +100,27 @@ def _sample(
     series = len(problem.reported)
     for _ in sampler.run(_WARM_UP):
         pass
-    draws, noises, held = [], Counter[Rungs](), np.zeros((problem.days, 2 * series))
     sweeps = min(max(_SWEPT_DAYS // problem.days, _FEWEST_SWEEPS), _MOST_SWEEPS)
-    pairs = np.bincount(np.arange(members) // 2 * sweeps // -(-members // 2), minlength=sweeps)
-    for count, end, _ in zip(pairs.tolist(), pairs.cumsum(), sampler.run(sweeps), strict=True):
-        if count:
-            offsets = linearisation.own_offsets(sampler.posterior.model, range(end - count, end))
-            draws.append(sampler.posterior.draw(sampler.changes, count, random, offsets))
-        noises[sampler.noise] += 1
-        held += (np.abs(sampler.changes[:, -2 * series :]) > 1e-6) / sweeps
-    noise = noises.most_common(1)[0][0]
-    ensembles, last = linearisation.ensembles(
-        LinearDraws(*map(np.concatenate, zip(*draws, strict=True))), noise
-    )
+    sweep_of = np.arange(members) // 2 * sweeps // -(-members // 2)
+    changes, visited = np.empty((sweeps, *sampler.changes.shape)), []
+    for sweep, _ in enumerate(sampler.run(sweeps)):
+        changes[sweep] = sampler.changes
+        visited.append((sampler.walks, sampler.noise))
+    noise = Counter(noise for _, noise in visited).most_common(1)[0][0]
+    held = (np.abs(changes[:, :, -2 * series :]) > 1e-6).mean(axis=0)
+
+    # Members with the same walks and noise share their gains, and so are drawn together.
+    alike: dict[tuple[Rungs, Rungs], list[int]] = {}
+    for member, sweep in enumerate(sweep_of.tolist()):
+        alike.setdefault(visited[sweep], []).append(member)
+    draws = sampler.posterior.room_for(members)
+    for rungs, group in alike.items():
+        posterior = sampler.posterior_of(*rungs)
+        for first in range(0, len(group), DRAWS_AT_ONCE):
+            places = np.array(group[first : first + DRAWS_AT_ONCE])
+            offsets = linearisation.own_offsets(posterior.model, places)
+            posterior.draw(changes[sweep_of[places]], places, draws, random, offsets)
+    ensembles, last = linearisation.ensembles(draws, noise)
     if not (np.isfinite(ensembles).all() and np.isfinite(last).all()):
         raise ModelError("The model's linear stand-in is unstable.")
     return Smoothed(ensembles, last, _verdicts(problem, held), linearisation.learnt(noise))

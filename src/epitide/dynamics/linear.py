@@ -79,7 +79,7 @@ class Linearisation(ABC):
     def ensembles(self, draws: LinearDraws, noise: Rungs) -> tuple[Floats, Floats]:
         """Return the rows that the dynamics report on for all days, and the last day's ensemble."""
 
-    def own_offsets(self, model: LinearModel, members: range) -> Floats | None:
+    def own_offsets(self, model: LinearModel, members: Integers) -> Floats | None:
         """Each member's offsets, if an input to the model is uncertain."""
         return None
 

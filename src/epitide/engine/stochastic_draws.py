@@ -10,14 +10,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from epitide.arrays import Floats, Integers
+from epitide.engine.elementary import log
 from epitide.engine.jit import helper
 
 Streams: TypeAlias = NDArray[np.uint64]
 
 _STRIDE = np.uint64(0x9E3779B97F4A7C15)
-_LOG_SERIES = tuple(2 / power for power in range(17, 0, -2))
 _SINE_SERIES = tuple((-1) ** power / math.factorial(2 * power + 1) for power in range(7, -1, -1))
-_ROOT_HALF_BITS = int(np.float64(math.sqrt(0.5)).view(np.int64))
 _LEAST_EXPANDED_MEAN = 5.0
 
 
@@ -43,19 +42,6 @@ def uniforms(streams: Streams, i: int) -> tuple[float, float]:
     bits = _scramble(streams[i])
     high, low = np.int32(bits >> np.uint64(32)), np.int32(bits)
     return (float(high) + (2**31 + 0.5)) / 2**32, (float(low) + (2**31 + 0.5)) / 2**32
-
-
-@helper
-def log(x: float) -> float:
-    """The logarithm of a positive number, within 1e-14."""
-    bits = np.float64(x).view(np.int64)
-    exponent = (bits - _ROOT_HALF_BITS) >> 52
-    near_one = np.int64(bits - (exponent << 52)).view(np.float64)
-    ratio = (near_one - 1) / (near_one + 1)
-    series = 0.0
-    for coefficient in _LOG_SERIES:
-        series = series * (ratio * ratio) + coefficient
-    return float(series * ratio + np.int32(exponent) * math.log(2))
 
 
 @helper

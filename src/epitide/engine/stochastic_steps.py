@@ -12,6 +12,7 @@ import numpy as np
 from epitide.arrays import Floats, Integers
 from epitide.engine import blocks
 from epitide.engine import stochastic_draws as draws
+from epitide.engine.elementary import log
 from epitide.engine.jit import helper, jit
 from epitide.engine.program import FLOWS, LANES, OBSERVE, PREPARE, Layout
 from epitide.engine.stochastic_block import (
@@ -276,7 +277,7 @@ def _exact_events(block: Block, middle: float, step: float) -> bool:
         running = 0
         for i in range(lanes):
             wait, share = draws.uniforms(block.streams, i)
-            clock[i] -= draws.log(wait) / pace[i]
+            clock[i] -= log(wait) / pace[i]
             choice[i] = share * pace[i] if clock[i] < step else np.inf
             running += clock[i] < step
         if not running:

@@ -1,0 +1,128 @@
+"""Eight numbers as one value in compiled code, with + and ×.
+
+Over rows of a few dozen numbers, the loops that the compiler vectorises by itself spend most of
+their time on checks and remainders. Rows padded to whole vectors need neither. No index is checked,
+and none may be negative.
+"""
+
+import math
+import operator
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from llvmlite import ir
+from numba import extending, types
+from numba.extending import intrinsic
+
+from epitide.arrays import Floats
+from epitide.engine.jit import helper
+
+WIDTH = 8
+
+_MACHINE_TYPE = ir.VectorType(ir.DoubleType(), WIDTH)
+_BYTES = 8 * WIDTH
+_extending: Any = extending  # most of it has no type hints
+
+
+class VectorType(types.Type):
+    pass
+
+
+_VECTOR = VectorType("Vector")  # type: ignore[no-untyped-call]
+_OPERANDS = (_VECTOR, _VECTOR), (_VECTOR, types.float64), (types.float64, _VECTOR)
+_extending.register_model(VectorType)(
+    lambda manager, kind: _extending.models.PrimitiveModel(manager, kind, _MACHINE_TYPE)
+)
+
+
+def padded(size: int) -> int:
+    return -(-size // WIDTH) * WIDTH
+
+
+def zeros(*shape: int) -> Floats:
+    """An array whose rows are padded to whole vectors, each within one line of the cache."""
+    shape = (*shape[:-1], padded(shape[-1]))
+    room = np.zeros(math.prod(shape) + WIDTH)
+    first = -room.ctypes.data % _BYTES // 8
+    return room[first : first + len(room) - WIDTH].reshape(shape)
+
+
+def _address(context: Any, builder: Any, kinds: Any, values: Any) -> Any:
+    """That of the element of a C-ordered array, the first argument, that the last one indexes."""
+    array, offset = context.make_array(kinds[0])(context, builder, values[0]), ir.IntType(64)(0)
+    for axis, kind in enumerate(kinds[-1]):
+        index = context.cast(builder, builder.extract_value(values[-1], axis), kind, types.int64)
+        offset = builder.add(builder.mul(offset, builder.extract_value(array.shape, axis)), index)
+    return builder.bitcast(builder.gep(array.data, [offset]), _MACHINE_TYPE.as_pointer())
+
+
+def _fits(array: Any, index: Any) -> bool:
+    return bool((array.dtype, array.layout, array.ndim) == (types.float64, "C", len(index)))
+
+
+def _as_vector(builder: Any, value: Any) -> Any:
+    if value.type == _MACHINE_TYPE:
+        return value
+    one = builder.insert_element(_MACHINE_TYPE(ir.Undefined), value, ir.IntType(32)(0))
+    return builder.shuffle_vector(one, one, ir.VectorType(ir.IntType(32), WIDTH)(None))
+
+
+@intrinsic
+def _load(typing: Any, array: Any, index: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.load(_address(context, builder, signature.args, values), align=8)
+
+    return (_VECTOR(array, index), generate) if _fits(array, index) else None
+
+
+@intrinsic
+def _store(typing: Any, array: Any, value: Any, index: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        address = _address(context, builder, signature.args, values)
+        builder.store(_as_vector(builder, values[1]), address, align=8)
+        return context.get_dummy_value()
+
+    return (types.void(array, value, index), generate) if _fits(array, index) else None
+
+
+@intrinsic
+def _item(typing: Any, array: Any, index: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        address = _address(context, builder, signature.args, values)
+        return builder.load(builder.bitcast(address, ir.DoubleType().as_pointer()))
+
+    return (types.float64(array, index), generate) if _fits(array, index) else None
+
+
+@intrinsic
+def _splat(typing: Any, value: Any) -> Any:
+    return _VECTOR(types.float64), lambda _, builder, __, values: _as_vector(builder, values[0])
+
+
+def _define(operation: Callable[[Any, Any], Any], instruction: str) -> None:
+    def result(left: Any, right: Any) -> Any:
+        return _VECTOR if (left, right) in _OPERANDS else None
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        vectors = [_as_vector(builder, value) for value in values]
+        return getattr(builder, instruction)(*vectors, flags=["contract"])
+
+    _extending.type_callable(operation)(lambda context: result)
+    for operands in _OPERANDS:
+        _extending.lower_builtin(operation, *operands)(generate)
+
+
+_define(operator.add, "fadd")
+_define(operator.mul, "fmul")
+
+# In compiled code only. An index is a tuple, and a vector runs along the last axis from there.
+load: Any = _load  # load(array, index)
+store: Any = _store  # store(array, vector or number, index)
+item: Any = _item  # item(array, index): one number
+splat: Any = _splat  # splat(number): a vector of it
+
+
+@helper
+def add_to(array: Floats, vector: Any, index: Any) -> None:
+    store(array, load(array, index) + vector, index)
