@@ -10,7 +10,7 @@ import numpy as np
 
 from epitide.arrays import Flags, Floats
 from epitide.assimilation.ensemble_kalman import EnsembleKalmanFilter
-from epitide.assimilation.ensemble_smoother import anomalies, regress
+from epitide.assimilation.pilot_steps import PilotRows, PilotSteps, count_strays, fill_rows
 from epitide.assimilation.problem import Problem
 from epitide.assimilation.record import NEW_LEVEL, OUTLIER
 from epitide.assimilation.settings import FilterSettings
@@ -19,7 +19,7 @@ from epitide.errors import ModelError
 
 _FEWEST_MEMBERS, _MEMBERS_A_ROW = 128, 6
 _FIRST_SPEED = 1.5  # a quick drift lags less, so the model is linearised nearer to the truth
-_RIDGE = 1e-4
+_NUMBERS_AT_ONCE = 100_000  # of the members that wait to be regressed, to stay in the cache
 _WORST_SQUARE = 25.0  # of a residual, in a pilot's misfit
 _TOLERATED_MISFIT, _CHANCE_MISFIT = 1.25, 20.0  # of the second pilot against the first
 # How far from the pilot the median may be on all but a share of days, and any draw on any day.
@@ -27,24 +27,33 @@ _TRUSTED, _TRUSTED_SDS, _UNTRUSTED_DAYS, _FURTHEST = 1.5, 4.0, 0.05, 25.0
 
 
 class Pilot(EnsembleKalmanFilter):
-    """Keeps each day's members before and after the dynamics act. `steering` is added to them."""
+    """Notes each day's members before and after the dynamics act. `steering` is added to them."""
 
-    def fly(self, steering: Floats) -> None:
-        self._steering, self.first = steering, self.state.ensemble.copy()
-        days, (rows, members) = self.problem.days, self.first.shape
-        self.before, self.after = np.empty((2, days, rows, members)).transpose(0, 2, 1, 3)
-        shocked = np.empty((rows, members))
-        for day in self.run(lambda: np.copyto(shocked, self.state.ensemble)):
-            # An introduction counts as noise, but a new level is for the sampler to find.
-            if NEW_LEVEL not in self.record.verdict[day].tolist():
-                self.after[:, day] = shocked
+    def fly(self, steering: Floats, rows: PilotRows, others: bool) -> PilotSteps:
+        ensemble, days = self.state.ensemble, self.problem.days
+        self._steering, self._steered = steering[:, :, None], steering.any(axis=1).tolist()
+        self.first, (size, members), parts = ensemble.copy(), ensemble.shape, []
+        at_once = max(_NUMBERS_AT_ONCE // (2 * ensemble.size), 1)
+        self._pairs = pairs = np.empty((at_once, 2, size, members))
+        for day in self.run(self._note_introductions):
+            if (day + 1) % at_once == 0 or day + 1 == days:
+                waiting = pairs[: day % at_once + 1].reshape(-1, 2 * size, members)
+                parts.append(PilotSteps.of(waiting, rows, day < at_once, others))
+        return PilotSteps.joined(parts)
 
     def advance(self, opens: Flags) -> None:
         ensemble, day = self.state.ensemble, self.state.day
-        ensemble += self._steering[day, :, None]
-        self.before[:, day] = ensemble
+        if self._steered[day]:
+            ensemble += self._steering[day]
+        pair = self._pairs[day % len(self._pairs)]
+        pair[0] = ensemble
         super().advance(opens)
-        self.after[:, day] = ensemble
+        pair[1] = ensemble
+
+    def _note_introductions(self) -> None:
+        """An introduction counts as noise, but a new level is for the sampler to find."""
+        if (freed := self._control.freed.get(self.state.day - 1)) and NEW_LEVEL not in freed:
+            self._pairs[(self.state.day - 1) % len(self._pairs), 1] = self.state.ensemble
 
     @property
     def misfit(self) -> float:
@@ -66,17 +75,18 @@ class PilotLinearisation(Linearisation):
         dynamics, self._problem, self._random = problem.dynamics, problem, random
         members = max(members, _FEWEST_MEMBERS, _MEMBERS_A_ROW * dynamics.size)
         self._settings = replace(settings, members=members, inflation=1.0)
-        self._unknowns = [unknown.row for unknown in dynamics.unknowns]
-        self._causes = np.array(dynamics.causes(problem.reported))
+        unknowns = np.array([unknown.row for unknown in dynamics.unknowns], np.int64)
+        causes = np.array(dynamics.causes(problem.reported), np.int64)
         self._reports = np.take(dynamics.report_rows, problem.reported)
-        moved = np.setdiff1d(np.union1d(self._causes, self._reports), self._unknowns)
-        self._rows = np.append(moved, self._unknowns).astype(np.int64)
+        moved = np.setdiff1d(np.union1d(causes, self._reports), unknowns)
+        state = np.append(moved, unknowns)
+        self._rows = PilotRows(causes, moved, state, np.setdiff1d(np.arange(dynamics.size), state))
         self._place = np.zeros(dynamics.size, np.int64)
-        self._place[self._rows] = np.arange(len(self._rows))
+        self._place[state] = np.arange(len(state))
         self._levels = np.zeros((len(self._reports), dynamics.size))
         for direction, series in zip(self._levels, problem.reported, strict=True):
             direction[dynamics.level_rows(series)] = 1
-        self._fly(np.zeros((problem.days, dynamics.size)), _FIRST_SPEED)
+        self._fly(np.zeros((problem.days, dynamics.size)), _FIRST_SPEED, others=False)
 
     def model(self, noise: Rungs) -> LinearModel:
         return self._model
@@ -87,57 +97,40 @@ class PilotLinearisation(Linearisation):
         path = mean.kept[0][:, self._place[rows]]
         steering[:, rows] = np.diff(path, axis=0, prepend=path[:1])
         first = self._pilot.misfit
-        self._fly(steering, 1.0)
+        self._fly(steering, 1.0, others=True)
         if self._pilot.misfit > _TOLERATED_MISFIT * first + _CHANCE_MISFIT:
             raise ModelError("The model does not follow the course that its linear stand-in gave.")
 
     def ensembles(self, draws: LinearDraws, noise: Rungs) -> tuple[Floats, Floats]:
-        """Rows that bear on no report follow from the others and from their own past."""
-        after, members = self._pilot.after, len(draws.kept)
-        found = np.zeros((after.shape[1], len(after), members))
-        found[:, self._rows] = draws.kept.transpose(1, 2, 0)
-        if len(others := np.setdiff1d(np.arange(len(after)), self._rows)):
-            past = self._pilot.before[others]
-            past[:, 0] = 0
-            predictors = np.concatenate([after[self._causes], past])
-            slopes = regress(after[others], predictors, _RIDGE)
-            left = after[others].transpose(1, 0, 2) - slopes @ predictors.transpose(1, 0, 2)
-            own = slopes[:, :, : len(self._causes)] @ found[:, self._causes]
-            own += left[:, :, np.arange(members) % left.shape[2]]
-            for day in range(1, len(own)):
-                own[day] += slopes[day, :, len(self._causes) :] @ own[day - 1]
-            found[:, others] = own
-        strays = np.abs(found - after.mean(axis=2).T[:, :, None])
-        typical = np.median(strays, axis=2) - _TRUSTED_SDS * after.std(axis=2).T
-        if not (
-            strays.max() < _FURTHEST and (typical > _TRUSTED).any(axis=1).mean() < _UNTRUSTED_DAYS
-        ):
+        steps, kept = self._steps, np.ascontiguousarray(draws.kept.transpose(1, 2, 0))
+        found = np.empty((*steps.mean.shape, len(draws.kept)))
+        fill_rows(kept, self._rows, steps, found)
+        strayed = count_strays(found, steps.mean, _TRUSTED + _TRUSTED_SDS * steps.sd, _FURTHEST)
+        if strayed >= _UNTRUSTED_DAYS * len(found):
             raise ModelError("Its estimate left the range in which the model was linearised.")
         return found.transpose(1, 0, 2), found[-1].copy()
 
-    def _fly(self, steering: Floats, speed: float) -> None:
+    def _fly(self, steering: Floats, speed: float, others: bool) -> None:
+        """Only a flight with `others` can be followed by `ensembles`."""
         self._pilot = pilot = Pilot(self._problem, self._settings, self._random)
         pilot.drift.sd[pilot.drift.estimated] *= speed
-        pilot.fly(steering)
-        moved = self._rows[: len(self._rows) - len(self._unknowns)]
-        before, after = pilot.before[self._causes], pilot.after[moved]
-        slopes = regress(after, before, _RIDGE)
-        left = anomalies(after) - slopes @ anomalies(before)
-        weights = np.zeros((len(slopes), len(moved), len(self._rows)))
-        weights[:, :, self._place[self._causes]] = slopes
-        first, days = pilot.first[self._rows], len(slopes)
+        self._steps = steps = pilot.fly(steering, self._rows, others)
+        (causes, moved, state, _), days = self._rows, self._problem.days
+        weights = np.zeros((days, len(moved), len(state)))
+        weights[:, :, self._place[causes]] = steps.slopes
+        first = pilot.first[state]
         self._model = LinearModel(
             first.mean(axis=1),
             _loadings(np.atleast_2d(np.cov(first))),
             np.tile(np.arange(len(moved)), (days, 1)),
             weights,
-            np.ascontiguousarray(after.mean(axis=2).T - np.matvec(slopes, before.mean(axis=2).T)),
-            _loadings(left @ left.mT / (left.shape[2] - len(self._causes))),
+            steps.offsets,
+            _loadings(steps.noise),
             self._place[self._reports],
             *self._gaussian_reports(),
-            np.tile(self._levels[:, self._rows], (days, 1, 1)),
+            np.tile(self._levels[:, state], (days, 1, 1)),
             np.zeros((days, len(self._levels))),
-            np.tile(np.arange(len(self._rows)), (days, 1)),
+            np.tile(np.arange(len(state)), (days, 1)),
         )
 
     def _gaussian_reports(self) -> tuple[Floats, Floats, Floats]:

@@ -21,19 +21,19 @@ from epitide.assimilation.settings import Safeguards
 
 
 class QualityControl:
-    """Judges a problem's reports."""
+    """Judges a problem's reports. `freed` has, by day, the verdict on each level it widened."""
 
     def __init__(self, problem: Problem, safeguards: Safeguards) -> None:
         self._problem, self._guards = problem, safeguards
         observations = problem.observations
         self._first_days = [int(np.isfinite(one.observed).argmax()) for one in observations]
+        self.freed: dict[int, list[int]] = {}
 
     def drift_scale(self, state: FilterState) -> float:
         """What multiplies the day's estimated drifts. A run of unusual reports may be a jump."""
-        if self._guards.early_jumps and any(
-            self._persists(*each) for each in enumerate(state.streaks)
-        ):
-            return self._guards.early_jump_size
+        for series, streak in enumerate(state.streaks):
+            if self._guards.early_jumps and self._persists(series, streak):
+                return self._guards.early_jump_size
         return 1.0
 
     def free_level(
@@ -55,6 +55,7 @@ class QualityControl:
             verdict = INTRODUCED
         else:
             return USED, None
+        self.freed.setdefault(report.day, []).append(verdict)
         forecast = weigh(report)
         gap = abs(math.log(report.value + 0.5) - forecast.mean) + 0.5
         draws = _unrelated(state.ensemble, state.random)

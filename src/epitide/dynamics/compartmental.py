@@ -26,6 +26,9 @@ if TYPE_CHECKING:
 
 _LEAST_PERTURBED = 0.05  # of a parameter's value
 
+_Unpack = Callable[[Floats], tuple[Floats, Floats]]
+_Step = Callable[[Floats, Floats, int], Trajectory]
+
 
 class Compartmental(Dynamics):
     """`StateSpace` describes the rows. Rates that are read off the data reach `ahead` past them."""
@@ -51,7 +54,7 @@ class Compartmental(Dynamics):
         self.susceptible = remainder_compartment(model) if space.infected_rows else None
         self.variant = variants.name if (variants := space.reproduction.variants) else None
         self._days = len(observations[0].observed)
-        self._steppers: dict[int, tuple[Callable[[Floats, Floats, int], Trajectory], Floats]] = {}
+        self._steppers: dict[int, tuple[_Unpack, _Step]] = {}
         self._fixed = np.flatnonzero(
             [not p.varies and name != "N" for name, p in model.parameters.items() for _ in p.values]
         )
@@ -71,14 +74,13 @@ class Compartmental(Dynamics):
     ) -> None:
         space, members = self.space, ensemble.shape[1]
         if members not in self._steppers:
-            stepper = space.solver.daily(members, self._stepping)
-            self._steppers[members] = stepper, space.values(ensemble)
-        stepper, values = self._steppers[members]
-        values = space.values(ensemble, values)
+            unpack = space.daily(members, self.population)
+            self._steppers[members] = unpack, space.solver.daily(members, self._stepping)
+        unpack, stepper = self._steppers[members]
+        people, values = unpack(ensemble)
         if noise.parameters:
             values, draws = values.copy(), random.standard_normal((len(self._fixed), members))
             values[self._fixed] *= np.maximum(1 + noise.parameters * draws, _LEAST_PERTURBED)
-        people = space.people(ensemble, self.population)
         if noise.demographic == "exact":
             path = self._step_whole_people(people, values, day, random)
         else:

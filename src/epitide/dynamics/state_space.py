@@ -7,15 +7,15 @@ drifting or uncertain parameter on its own scale. A variant's share is held as i
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
-from epitide.arrays import Flags, Floats, Integers
-from epitide.dynamics.draws import normal_sample, stretch
+from epitide.arrays import Flags, Floats
+from epitide.dynamics import counts
+from epitide.dynamics.draws import normal_sample
 from epitide.dynamics.unknowns import Unknown
 from epitide.engine import Solver, Trajectory
-from epitide.engine.jit import jit
 from epitide.model import Parameter, System
 from epitide.model.expression import node, substitute
 from epitide.model.renewal import scale_name
@@ -27,6 +27,7 @@ _TOLERANCE = 1e-3  # of the solver; far below any report's error
 _NOBODY = 1e-3  # stands for zero, whose log does not exist
 _FEWEST_INFECTED = 0.02  # so that an outbreak can be picked up again after it has died out
 _LEAST_SHARE = 1e-9
+_UNWANTED = np.empty((0, 0))
 
 
 class StateSpace:
@@ -60,7 +61,6 @@ class StateSpace:
         ]
 
         self._edges, self._shares = edges, np.concatenate([np.zeros(edges[0]), *delays])
-        self._delayed = any(len(shares) > 1 for shares in delays)
         self._infection_flows = np.array(system.infection_rows, dtype=np.int64)
         self._floors = np.full(self.first_unknown, _NOBODY / strata)
         self._floors[self.infected_rows] = _FEWEST_INFECTED / strata
@@ -71,31 +71,51 @@ class StateSpace:
             self.variant_rows = [s * strata + g for s in variants.counted for g in range(strata)]
             self._floors[edges[self.share] : edges[self.share + 1]] = _LEAST_SHARE
         self._declared = system.values()
-        self._closed = system.closed
+        self._carried = np.array(
+            [
+                (unknown.row, row, offset, unknown.scale.lower, unknown.scale.upper)
+                for unknown, rows in zip(self.unknowns, self.value_rows, strict=True)
+                for row, offset in np.broadcast(
+                    np.arange(len(self._declared))[rows], unknown.offsets[:, 0]
+                )
+            ],
+            dtype=np.float64,
+        ).reshape(-1, 5)
         # Where people move between strata, only the total of them all is known.
         self._conserved = np.ones(1) if model.moves else system.shares
+        self._conserved = self._conserved if system.closed else np.empty(0)
 
     def __reduce__(self) -> tuple[type[StateSpace], tuple[System]]:
         return StateSpace, (self.system,)
 
     def people(self, ensemble: Floats, population: float) -> Floats:
         """The compartments. An update does not conserve people, so their total is restored."""
-        state = np.exp(ensemble[: self.infections_row])
-        if self._closed:
-            _restore_totals(state, population, self._conserved, np.empty(state.shape[1]))
-        return state
+        people, spare = (
+            np.empty((self.infections_row, ensemble.shape[1])),
+            np.empty(ensemble.shape[1]),
+        )
+        totals = population * self._conserved
+        counts.unpack(
+            np.ascontiguousarray(ensemble), self._carried, totals, people, _UNWANTED, spare
+        )
+        return people
 
-    def values(self, ensemble: Floats, earlier: Floats | None = None) -> Floats:
-        """Every parameter's value for each member, before the schedule acts on it.
-
-        An `earlier` result is brought up to date in place.
-        """
-        values = self._declared.repeat(ensemble.shape[1], axis=1) if earlier is None else earlier
-        for unknown, rows in zip(self.unknowns, self.value_rows, strict=True):
-            row, offsets = ensemble[unknown.row], unknown.offsets
-            position = row + offsets if len(offsets) > 1 else row
-            values[rows] = unknown.scale.value(position)
+    def values(self, ensemble: Floats) -> Floats:
+        """Every parameter's value for each member, before the schedule acts on it."""
+        values, none = self._declared.repeat(ensemble.shape[1], axis=1), np.empty(0)
+        counts.unpack(np.ascontiguousarray(ensemble), self._carried, none, _UNWANTED, values, none)
         return values
+
+    def daily(self, members: int, population: float) -> Callable[[Floats], tuple[Floats, Floats]]:
+        """Return a function that gives `people` and `values`, each result overwriting the last."""
+        both = np.empty((self.infections_row, members)), self._declared.repeat(members, axis=1)
+        fixed = self._carried, population * self._conserved, *both, np.empty(members)
+
+        def unpack(ensemble: Floats) -> tuple[Floats, Floats]:
+            counts.unpack(ensemble, *fixed)
+            return both
+
+        return unpack
 
     def active_rows(self, observations: Sequence[int]) -> list[int]:
         """The rows of the compartments that people leave or that these observations count."""
@@ -132,24 +152,19 @@ class StateSpace:
     ) -> None:
         """Let each of a recorded day's flows vary as a count of independent events would."""
         ends, sample = self.solver.kernel.ends, normal_sample(ensemble.shape[1])
-        _add_demographic_noise(
+        counts.add_demographic_noise(
             ensemble, day.final, day.flows, ends, sample, random.random(len(ends))
         )
 
     def record(self, ensemble: Floats, day: Trajectory, opens: Flags) -> None:
         """Write one day's trajectory into the ensemble's rows."""
-        counts = ensemble[: self.first_unknown]
         if self.share is not None:
             shares = day.observations[0, self.share]
             shares /= np.maximum(1 - shares, _LEAST_SHARE)
-        if self._delayed or False in opens.tolist():
-            reports = counts[self.infections_row + 1 :]
-            np.exp(reports, out=reports)
-        _collect(
-            counts, day.final, day.flows, day.observations, self._infection_flows,
-            self._edges, self._shares, opens, self._floors,
+        counts.record(
+            ensemble, day.final, day.flows, day.observations, opens, self._infection_flows,
+            self._edges, self._shares, self._floors,
         )  # fmt: skip
-        np.log(counts, out=counts)
 
     def rt_of(self, people: Floats, values: Floats, days: Sequence[int]) -> Floats:
         """Rt, shaped (days, members), from `people` and `values_on`."""
@@ -195,71 +210,3 @@ def _drifts(name: str, parameter: Parameter, strata: Sequence[str]) -> list[tupl
         (f"{name}[{stratum}]", parameter.replace(value=value, by_stratum=False))
         for stratum, value in zip(strata, parameter.values, strict=True)
     ]
-
-
-@jit
-def _restore_totals(state: Floats, population: float, shares: Floats, found: Floats) -> None:
-    strata, members = len(shares), state.shape[1]
-    for stratum in range(strata):
-        for m in range(members):
-            found[m] = state[stratum, m]
-        for row in range(stratum + strata, len(state), strata):
-            for m in range(members):
-                found[m] += state[row, m]
-        for m in range(members):
-            found[m] = population * shares[stratum] / found[m]
-        for row in range(stratum, len(state), strata):
-            for m in range(members):
-                state[row, m] *= found[m]
-
-
-@jit
-def _collect(
-    counts: Floats,
-    state: Floats,
-    flows: Floats,
-    observations: Floats,
-    infection_flows: Integers,
-    edges: Integers,
-    shares: Floats,
-    closed: Flags,
-    floors: Floats,
-) -> None:
-    """Fill in a day's counts. Rows of reports that carry on come in holding yesterday's counts."""
-    members, infections = counts.shape[1], len(state)
-    for row in range(infections):
-        for m in range(members):
-            counts[row, m] = max(state[row, m], floors[row])
-    for m in range(members):
-        counts[infections, m] = floors[infections]
-    for flow in infection_flows:
-        for m in range(members):
-            counts[infections, m] += flows[0, flow, m]
-    for series in range(len(closed)):
-        first, end = edges[series], edges[series + 1]
-        for row in range(first, end):
-            carried = 1.0 if row == first and not closed[series] else 0.0
-            later, waiting = min(row + 1, end - 1), 1.0 if row + 1 < end else 0.0
-            share, floor = shares[row], floors[row] * max(shares[row], 1e-3)
-            for m in range(members):
-                due = carried * counts[row, m] + waiting * counts[later, m]
-                counts[row, m] = max(due + share * observations[0, series, m], floor)
-
-
-@jit
-def _add_demographic_noise(
-    ensemble: Floats, state: Floats, flows: Floats, ends: Integers, sample: Floats, places: Floats
-) -> None:
-    """Add each flow's Poisson noise to the logs of its two ends, damped where they are small."""
-    for flow in range(len(ends)):
-        draws = sample[stretch(sample, places[flow], state.shape[1]) :]
-        for end in range(2):
-            row, sign = ends[flow, end], 2.0 * end - 1.0
-            if row >= 0:
-                for m in range(state.shape[1]):
-                    moved, people = (
-                        np.float32(abs(flows[0, flow, m])),
-                        np.float32(state[row, m] + 1),
-                    )
-                    spread = min(np.sqrt(moved) / people, 0.5)
-                    ensemble[row, m] += spread * (sign * draws[m] - 0.5 * spread)
