@@ -63,6 +63,14 @@ def within(work: str, ours: float, peer: str, theirs: float, *, at_most: float) 
     )
 
 
+def against(work: str, ours: float, peer: str, theirs: float) -> Row:
+    """Report our seconds against a peer's, with no target."""
+    ratio = (
+        f"{_figure(max(theirs / ours, ours / theirs))}× {'faster' if ours < theirs else 'as long'}"
+    )
+    return Row(work, _duration(ours), f"{peer}: {_duration(theirs)}", ratio)
+
+
 def under(work: str, value: float, unit: str, *, at_most: float | None = None) -> Row:
     """Report a figure that has no peer, such as seconds ("s") or memory ("MB")."""
     ours = f"{_figure(value)} {unit}".strip()

@@ -47,10 +47,10 @@ def estimates_checksum(folder: Path) -> str:
     return manifest["files"]["estimates.csv"]["sha256"]
 
 
-def simulated_counties(count: int) -> pd.DataFrame:
+def simulated_counties(count: int, days: int = DAYS) -> pd.DataFrame:
     """Return daily cases that come in waves, with weekday effects and overdispersed noise."""
     random = np.random.default_rng(0)
-    day = np.arange(DAYS)
+    day = np.arange(days)
     level = random.uniform(np.log(5), np.log(150), (count, 1))
     period = random.uniform(100, 250, (count, 1))
     phase = random.uniform(0, 2 * np.pi, (count, 1))
@@ -58,8 +58,8 @@ def simulated_counties(count: int) -> pd.DataFrame:
     expected = np.exp(level + 1.2 * np.sin(2 * np.pi * day / period + phase)) * weekday
     return pd.DataFrame(
         {
-            "date": np.tile(pd.date_range("2021-01-04", periods=DAYS), count),
-            "region": np.repeat([f"County {number}" for number in range(count)], DAYS),
+            "date": np.tile(pd.date_range("2021-01-04", periods=days), count),
+            "region": np.repeat([f"County {number}" for number in range(count)], days),
             "cases": random.negative_binomial(30, 30 / (30 + expected)).ravel(),
         }
     )

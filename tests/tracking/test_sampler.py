@@ -149,3 +149,21 @@ def test_the_draws_follow_the_exact_posterior(reports):
     np.testing.assert_allclose(visits.ravel() / visits.sum(), shares, atol=0.04)
     assert np.abs((np.mean(rates, axis=0) - mean) / sd).max() < 0.08
     np.testing.assert_allclose(np.std(rates, axis=0), sd, rtol=0.1)
+
+
+class Doubling(Trend):
+    def model(self, noise):
+        model = super().model(noise)
+        return model._replace(weights=model.weights * [2.0, 1.0])
+
+
+def test_an_unstable_model_does_not_magnify_rounding():
+    """Reports that are all there hold each level within their own error, whatever the dynamics."""
+    drift = Drift.of(
+        [Unknown.of("r", Parameter(value=0.0, varies=True), 1)], np.zeros(1), Safeguards()
+    )
+    random = np.random.default_rng(0)
+    posterior = Sampler(Doubling(np.zeros(DAYS)), drift, Safeguards(), random, PRIOR).posterior
+    found = posterior.room_for(16)
+    posterior.draw(np.zeros((16, DAYS, 3)), np.arange(16), found, random)
+    assert 0 < np.abs(found.kept[:, :, 0]).max() < 5 * NOISES[0]

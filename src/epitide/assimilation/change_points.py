@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from epitide.arrays import Floats
+from epitide.assimilation.linear_covariance import new_scratch
 from epitide.assimilation.linear_kalman import Gains, LinearDrift, backward, forward
 from epitide.dynamics.linear import LinearModel
 from epitide.engine.elementary import exp, log
@@ -37,8 +38,10 @@ class Candidates(NamedTuple):
 
 
 class SweepBuffers(NamedTuple):
-    """`states` and `adjoints` have a row for each end of a stretch. `slopes` is 0 past the last
-    day. `sums` and `odds` are by kind and day of one stretch."""
+    """`states` and `adjoints` have a row for each end of a stretch, and `squares` one for each.
+
+    `slopes` is 0 past the last day. `sums` and `odds` are by kind and day of one stretch.
+    """
 
     states: Floats
     adjoints: Floats
@@ -48,6 +51,7 @@ class SweepBuffers(NamedTuple):
     sums: Floats
     odds: Floats
     squares: Floats
+    scratch: Floats
 
     @classmethod
     def of(cls, changes: Floats, size: int, series: int, kinds: int) -> "SweepBuffers":
@@ -56,7 +60,17 @@ class SweepBuffers(NamedTuple):
         vectors, scaled = np.zeros((5, size)), np.zeros((days, series))
         slopes = np.zeros((channels, len(states) * STRETCH))
         sums, odds = np.zeros((2, kinds * STRETCH))
-        return cls(states, adjoints, vectors, scaled, slopes, sums, odds, np.zeros(len(states)))
+        return cls(
+            states,
+            adjoints,
+            vectors,
+            scaled,
+            slopes,
+            sums,
+            odds,
+            np.zeros(len(states)),
+            new_scratch(size),
+        )
 
 
 @jit
@@ -166,6 +180,20 @@ def sweep(
         _copy(after, state)
         squares += own
     return squares
+
+
+@jit
+def draw_rate(slots: Floats, log_chances: Floats, log_empty: Floats, gumbel: Floats) -> int:
+    """Draw one row of `log_chances`, by kind, given the jumps that the slots hold."""
+    chosen, highest = 0, -np.inf
+    for rate in range(len(log_empty)):
+        odds = log_empty[rate] + gumbel[rate]
+        for slot in range(len(slots)):
+            if slots[slot, SIZE] != 0:
+                odds += log_chances[rate, int(slots[slot, KIND])]
+        if odds > highest:
+            chosen, highest = rate, odds
+    return chosen
 
 
 @helper

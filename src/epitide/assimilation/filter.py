@@ -88,9 +88,10 @@ class Filter(ABC):
         mean, spread = self.moments(report.row)
         mean += report.log_factor
         family = self.problem.observations[report.series].family.on(report.day)
-        return Innovation(
-            mean, spread, *family.gaussian(report.value, report.dispersion, mean, spread)
+        observed, variance, residual = family.gaussian(
+            report.value, report.dispersion, mean, spread
         )
+        return Innovation(mean, spread, observed, variance, residual)
 
     def _analyse(self, report: Report, verdict: int) -> None:
         innovation, verdict = self._control.screen(self.state, report, self._weigh(report), verdict)

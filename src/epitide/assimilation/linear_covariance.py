@@ -14,18 +14,36 @@ from epitide.assimilation.linear_kalman import Gains, LinearDrift
 from epitide.dynamics.linear import LinearModel
 from epitide.engine.blocks import index
 from epitide.engine.jit import helper, jit
-from epitide.engine.simd import WIDTH, add_to, item, load, splat, store
+from epitide.engine.simd import WIDTH, add_to, item, load, splat, store, zeros
 
 _FIRST = cast(int, np.int64(0))  # a plain 0 would compile the function it is passed to once more
-ROWS_AT_ONCE = 4  # of a product; scratch needs this many rows more than the state has
+_ROWS_AT_ONCE = 4  # of a product
+
+
+def new_scratch(size: int) -> Floats:
+    """What `find_gains` needs for a state of this size."""
+    return zeros(2 * size + _ROWS_AT_ONCE, size)
 
 
 @jit
 def find_gains(
-    model: LinearModel, drift: LinearDrift, covariance: Floats, found: Gains, spare: Floats
-) -> None:
-    """Run the covariance, which comes in as that of the start, through all days."""
-    size, width = covariance.shape
+    model: LinearModel, drift: LinearDrift, first_sd: Floats, found: Gains, scratch: Floats
+) -> float:
+    """Run the covariance through all days, and return the reports' log density at their means.
+
+    `first_sd` is that of each row that the drift adds.
+    """
+    own, width, peak = len(model.start), scratch.shape[1], 0.0
+    size = own + len(first_sd)
+    covariance, spare = scratch[:size], scratch[size:]
+    for i in range(size):
+        for j in range(0, width, WIDTH):
+            store(covariance, 0.0, (i, j))
+        covariance[i, i] = first_sd[i - own] ** 2 if i >= own else 0.0
+    for shock in range(len(model.start_loadings)):
+        for i in range(own):
+            for j in range(own):
+                covariance[i, j] += model.start_loadings[shock, i] * model.start_loadings[shock, j]
     for day in range(len(model.weights)):
         _push_square(covariance, drift.matrix, drift.rows[0], drift.rows, spare)
         for i in range(len(drift.rows)):
@@ -38,16 +56,19 @@ def find_gains(
                 for j in range(len(targets) if loading != 0 else 0):
                     covariance[row, index(targets[j])] += loading * loadings[shock, j]
         for series in range(len(model.report_rows)):
+            found.precision[day, series] = 0.0
             if model.observed[day, series] == model.observed[day, series]:
                 row = model.report_rows[series]
                 total = max(covariance[row, row], 0.0) + model.variance[day, series]
                 found.precision[day, series] = 1 / total
+                peak -= np.log(2 * np.pi * total) / 2
                 for j in range(0, width, WIDTH):
                     store(found.gain, load(covariance, (row, j)) * (1 / total), (day, series, j))
                 for j in range(0, width, WIDTH):
                     lost = load(found.gain, (day, series, j)) * -total
                     for i in range(size):
                         add_to(covariance, item(found.gain, (day, series, i)) * lost, (i, j))
+    return peak
 
 
 @jit
@@ -117,7 +138,7 @@ def _push_square(
 ) -> None:
     """P ← A P Aᵀ, where A replaces `targets` by weighing the rows from `first` on."""
     (size, width), (count, sources) = square.shape, weights.shape
-    for i in range(0, count, ROWS_AT_ONCE):
+    for i in range(0, count, _ROWS_AT_ONCE):
         second, third, fourth = min(i + 1, count - 1), min(i + 2, count - 1), min(i + 3, count - 1)
         for j in range(0, width, WIDTH):
             a = b = c = d = splat(0.0)

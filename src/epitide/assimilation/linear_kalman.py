@@ -107,8 +107,8 @@ def backward(
                 adjoint[index(model.report_rows[series])] += own
                 slopes[index(jumping + count) + series, day] = own * model.sensitivity[day, series]
         _pull(adjoint, model.weights[day], _FIRST, model.targets[day], spare)
-        for series in range(count):
-            slopes[index(jumping + series), day] = _dot(model.levels[day, series], adjoint)
+        for level in range(count):
+            slopes[index(jumping + level), day] = _dot(model.levels[day, level], adjoint)
         for channel in range(jumping):
             slopes[channel, day] = adjoint[index(drift.jumping[channel])]
         _pull(adjoint, drift.matrix, drift.rows[0], drift.rows, spare)

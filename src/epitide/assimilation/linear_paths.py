@@ -37,7 +37,9 @@ def simulate(
     """Move `state` through all days.
 
     With no `at`, filter the reports and note the innovations times their precision. Otherwise
-    ignore them, and keep the paths of the first members at those places in `kept`.
+    the shocks are smoothed ones: keep the paths of the first members at those places in `kept`.
+    Such a path meets each report less its smoothed error, so the gain then acts on rounding alone,
+    which an unstable model would otherwise magnify day after day.
     """
     jumping, drifting, count = len(drift.jumping), len(drift.rows), len(model.report_rows)
     state, shocks, spare = own.state, own.shocks, own.spare
@@ -61,25 +63,27 @@ def simulate(
             for shock in range(len(loadings)):
                 moved = moved + loadings[shock, i] * load(shocks, (day, drifting + shock, 0))
             store(state, moved + load(spare, (i, 0)), (targets[i], 0))
-        for i in range(kept.shape[1]):
-            for member in range(len(at)):
-                kept[day, i, index(at[member])] = item(state, (model.kept[day, i], member))
-        for series in range(0 if len(at) else count):
+        for series in range(count):
             if gains.precision[day, series] > 0:
                 outlier = load(own.changes, (day, jumping + count + series, 0))
                 error = load(shocks, (day, drifting + len(loadings) + series, 0))
                 seen = model.observed[day, series] + np.sqrt(model.variance[day, series]) * error
                 seen = seen + outlier * -model.sensitivity[day, series]
+                if len(at):
+                    seen = seen + load(own.scaled, (day, series, 0)) * -model.variance[day, series]
                 innovation = seen + load(state, (model.report_rows[series], 0)) * -1.0
                 store(own.scaled, innovation * gains.precision[day, series], (day, series, 0))
                 for i in range(len(state)):
                     add_to(state, item(gains.gain, (day, series, i)) * innovation, (i, 0))
+        for i in range(kept.shape[1]):
+            for member in range(len(at)):
+                kept[day, i, index(at[member])] = item(state, (model.kept[day, i], member))
 
 
 @jit
 def smooth_shocks(model: LinearModel, drift: LinearDrift, gains: Gains, own: Members) -> None:
-    """Move `shocks` to their smoothed values. `state` comes in as 0, and leaves as the slope of
-    the log likelihood in the first state."""
+    """Move `shocks` to their smoothed values, and `scaled` to the reports' errors over their
+    variance. `state` comes in as 0, and leaves as the slope of the log likelihood in the first."""
     drifting, adjoint, shocks = len(drift.rows), own.state, own.shocks
     for day in range(len(model.weights) - 1, -1, -1):
         for series in range(len(model.report_rows) - 1, -1, -1):
@@ -87,6 +91,7 @@ def smooth_shocks(model: LinearModel, drift: LinearDrift, gains: Gains, own: Mem
                 left = load(own.scaled, (day, series, 0))
                 for i in range(len(adjoint)):
                     left = left + -item(gains.gain, (day, series, i)) * load(adjoint, (i, 0))
+                store(own.scaled, left, (day, series, 0))
                 add_to(adjoint, left, (model.report_rows[series], 0))
         targets, loadings = model.targets[day], model.loadings[day]
         for i in range(len(targets)):

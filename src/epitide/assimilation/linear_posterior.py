@@ -7,7 +7,7 @@ import numpy as np
 from epitide.arrays import Floats, Integers
 from epitide.assimilation import change_points
 from epitide.assimilation.change_points import STRETCH, Candidates, SweepBuffers
-from epitide.assimilation.linear_covariance import ROWS_AT_ONCE, find_gains, find_information
+from epitide.assimilation.linear_covariance import find_gains, find_information
 from epitide.assimilation.linear_kalman import Gains, LinearDrift, forward
 from epitide.assimilation.linear_paths import Members, simulate, smooth_shocks
 from epitide.dynamics.linear import LinearDraws, LinearModel
@@ -31,14 +31,9 @@ class LinearPosterior:
         self._kinds, added = kinds, len(first_sd)
         self._first_sd, self._work = first_sd, work
         self._start = np.concatenate([model.start, np.zeros(added)])
-        gains = Gains(np.zeros((days, series, simd.padded(size))), np.zeros((days, series)))
-        scratch, own = simd.zeros(2 * size + ROWS_AT_ONCE, size), size - added
-        scratch[:own, :own] = model.start_loadings.T @ model.start_loadings
-        for row, sd in enumerate(first_sd.tolist(), own):
-            scratch[row, row] = sd**2
-        find_gains(model, drift, scratch[:size], gains, scratch[size:])
+        gains = Gains(np.empty((days, series, simd.padded(size))), np.empty((days, series)))
         self._system = model, drift, gains
-        self._constant = np.log(gains.precision[gains.precision > 0] / (2 * np.pi)).sum() / 2
+        self._constant = find_gains(model, drift, first_sd, gains, work.scratch)
         self._constant += model.log_jacobian
 
     @property

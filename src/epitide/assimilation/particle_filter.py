@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from epitide.arrays import Flags, Floats, Integers
-from epitide.assimilation import kalman
+from epitide.assimilation import kalman, particles
 from epitide.assimilation.filter import Filter
 from epitide.assimilation.problem import Problem
 from epitide.assimilation.record import USED, Innovation, Report
@@ -30,6 +30,7 @@ class ParticleFilter(Filter):
         safeguards = replace(settings.safeguards, introductions=False)
         super().__init__(problem, replace(settings, safeguards=safeguards), random)
         self._parents: dict[int, Integers] = {}
+        self._spare = np.empty(settings.members)
         self._constant = np.setdiff1d([u.row for u in problem.dynamics.unknowns], self.drift.rows)
 
     def process_noise(self) -> ProcessNoise:
@@ -37,22 +38,23 @@ class ParticleFilter(Filter):
 
     def moments(self, row: int) -> tuple[float, float]:
         """The log of a count that is often zero has no useful moments, so match the count's own."""
-        expected = np.exp(np.minimum(self.state.ensemble[row], 50))
-        spread = math.log1p(expected.var() / expected.mean() ** 2)
-        return math.log(expected.mean()) - spread / 2, spread
+        return particles.count_moments(self.state.ensemble[row], self._spare)
 
     def forecast(self, opens: Flags) -> None:
         """Weights can follow a jump, as a Kalman update cannot, so a few particles try one."""
         ensemble, random = self.state.ensemble, self.state.random
         for index in self.drift.estimated if self.settings.safeguards.change_points else ():
-            jumping = np.flatnonzero(random.random(ensemble.shape[1]) < 1 / _DAYS_A_JUMP)
+            count = random.binomial(ensemble.shape[1], 1 / _DAYS_A_JUMP)
+            jumping = (random.random(count) * ensemble.shape[1]).astype(np.int64)
             size = _JUMP_SIZE * self.drift.sd[index]
             ensemble[self.drift.rows[index], jumping] += random.normal(0, size, len(jumping))
         super().forecast(opens)
 
     def update(self, report: Report, innovation: Innovation, verdict: int) -> None:
         ensemble = self.state.ensemble
-        expected = np.exp(np.minimum(ensemble[report.row] + report.log_factor, 50))
+        expected = np.exp(
+            np.minimum(ensemble[report.row] + report.log_factor, particles.LARGEST_LOG)
+        )
         fit = self.problem.observations[report.series].log_density(report.day, expected)
         weights = np.exp(fit - fit.max())
         if verdict == USED and weights.sum() ** 2 / (weights @ weights) >= _LEAST_EFFECTIVE:
@@ -66,22 +68,16 @@ class ParticleFilter(Filter):
     def smoothed(self) -> Floats:
         """Each day's particles are weighed by their descendants some weeks later."""
         days, (rows, members) = self.problem.days, self.state.ensemble.shape
-        ensembles = np.empty((rows, days, members))
+        ensembles = np.empty((days, rows, members))
         for day in self.run():
-            ensembles[:, day] = self.state.ensemble
-        for day in range(days):
-            line = np.arange(members)
-            for later in range(min(day + SMOOTHING_LAG_DAYS, days - 1), day, -1):
-                line = self._parents[later][line] if later in self._parents else line
-            ensembles[:, day] = ensembles[:, day, line]
-        return ensembles
+            ensembles[day] = self.state.ensemble
+        for day, line in particles.ancestors(self._parents, days, members, SMOOTHING_LAG_DAYS):
+            ensembles[day] = ensembles[day].take(line, axis=1)
+        return ensembles.transpose(1, 0, 2)
 
     def _resample(self, day: int, weights: Floats) -> None:
-        """Systematic resampling (Kitagawa, 1996)."""
-        state = self.state
-        marks = (state.random.random() + np.arange(len(weights))) / len(weights) * weights.sum()
-        chosen = np.searchsorted(np.cumsum(weights)[:-1], marks)
-        state.ensemble[:] = state.ensemble[:, chosen]
+        state, chosen = self.state, np.empty(len(weights), np.int64)
+        particles.resample(state.ensemble, weights, state.random.random(), chosen, self._spare)
         self._parents[day] = self._parents[day][chosen] if day in self._parents else chosen
         for row in self._constant:
             values = state.ensemble[row]  # shrunk as it is jittered (Liu and West, 2001)

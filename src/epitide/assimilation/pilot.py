@@ -31,7 +31,7 @@ class Pilot(EnsembleKalmanFilter):
 
     def fly(self, steering: Floats, rows: PilotRows, others: bool) -> PilotSteps:
         ensemble, days = self.state.ensemble, self.problem.days
-        self._steering, self._steered = steering[:, :, None], steering.any(axis=1).tolist()
+        self._steering, self._steered = steering[:, :, None], np.asarray(steering.any(axis=1))
         self.first, (size, members), parts = ensemble.copy(), ensemble.shape, []
         at_once = max(_NUMBERS_AT_ONCE // (2 * ensemble.size), 1)
         self._pairs = pairs = np.empty((at_once, 2, size, members))

@@ -118,7 +118,7 @@ def count_strays(found: Floats, mean: Floats, trusted: Floats, furthest: float) 
                 untrusted += abs(found[day, row, m] - centre) > limit
                 within += abs(found[day, row, m] - centre) < furthest
             if within < members:
-                return days
+                return len(found)
             most = max(most, untrusted)
         strayed += 2 * most > members
     return strayed

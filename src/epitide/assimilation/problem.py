@@ -91,7 +91,7 @@ class Problem:
         """Those observations themselves."""
         return [self.observations[index] for index in self.reported]
 
-    @property
+    @cached_property
     def counts_people(self) -> bool:
         """Whether the data say anything of how many are infected."""
         return any(one.unit.is_people for one in self.series)

@@ -6,19 +6,20 @@ state is integrated out of both, and is drawn last, so that the data count once.
 """
 
 import math
+from bisect import bisect
 from collections.abc import Iterator
 from functools import cache, lru_cache, partial
+from itertools import accumulate
 
 import numpy as np
 
 from epitide.assimilation.change_points import (
     CHANCE,
     CHANNEL,
-    KIND,
-    SIZE,
     SLOTS,
     STRETCH,
     SweepBuffers,
+    draw_rate,
 )
 from epitide.assimilation.drift import Drift
 from epitide.assimilation.drift_prior import DriftPrior
@@ -55,7 +56,7 @@ class Sampler:
         self._ladders = [*[walk_prior] * len(self.walks), *linearisation.ladders]
         if departing is not None:
             self._ladders[departing] = np.log(prior.departure_weights)
-        self._proposals = [np.full(len(ladder), 1 / len(ladder)) for ladder in self._ladders]
+        self._proposals = [[1 / len(ladder)] * len(ladder) for ladder in self._ladders]
         model = linearisation.model(self.noise)
         (days, series), size = model.observed.shape, len(model.start) + 2 * len(self.walks)
         self._kinds = prior.kinds_of_jump(drift, series, safeguards.new_levels, safeguards.outliers)
@@ -114,11 +115,11 @@ class Sampler:
 
     def run(self, sweeps: int) -> Iterator[None]:
         """Yield after each sweep."""
-        for _ in range(sweeps):
+        for gumbel in self._random.gumbel(size=(sweeps, len(self._log_empty))):
             here, chances = self.walks + self.noise, self._chances[self._rate]
             fit = self.posterior.sweep(self._slots, self.changes, chances, self._random)
             self._scores = {here: self._with_prior(here, fit)}
-            self._draw_rate()
+            self._rate = draw_rate(self._slots, self._log_chances, self._log_empty, gumbel)
             self._draw_walks_and_noise()
             yield
 
@@ -144,19 +145,20 @@ class Sampler:
             scores = np.array([self._log_posterior(rungs) for rungs in each])
             self.walks, self.noise = self._split(each[scores.argmax()])
             odds = np.exp(_TEMPERING * (scores - scores.max()))
-            proposal[:] = (1 - _EXPLORING) * odds / odds.sum() + _EXPLORING / len(odds)
+            proposal[:] = ((1 - _EXPLORING) * odds / odds.sum() + _EXPLORING / len(odds)).tolist()
 
     def _draw_walks_and_noise(self) -> None:
         """Metropolis–Hastings steps: for each walk, and for two sizes of noise at once."""
         random, walks, count = self._random, len(self.walks), len(self._ladders)
         moves = [[index] for index in range(walks)]
-        moves += [list(set(random.integers(walks, count, 2).tolist()))] if self.noise else []
+        if self.noise:
+            moves.append(list({walks + int(random.random() * (count - walks)) for _ in range(2)}))
         for move in moves:
             here = there = self.walks + self.noise
             log_ratio = 0.0
             for index in move:
                 proposal = self._proposals[index]
-                rung = int(proposal[:-1].cumsum().searchsorted(random.random()))
+                rung = bisect(list(accumulate(proposal[:-1])), random.random())
                 log_ratio += math.log(proposal[here[index]] / proposal[rung])
                 there = _with(there, index, rung)
             self._consider(there, log_ratio)
@@ -168,12 +170,6 @@ class Sampler:
             log_ratio += self._log_posterior(there) - self._log_posterior(here)
             if self._random.random() < math.exp(min(log_ratio, 0)):
                 self.walks, self.noise = self._split(there)
-
-    def _draw_rate(self) -> None:
-        """How often parameters jump, given the jumps that the slots hold."""
-        held = self._slots[self._slots[:, SIZE] != 0, KIND].astype(np.int64)
-        log_odds = self._log_chances.take(held, axis=1).sum(axis=1) + self._log_empty
-        self._rate = int((log_odds + self._random.gumbel(size=len(log_odds))).argmax())
 
 
 def _with(rungs: Rungs, index: int, rung: int) -> Rungs:

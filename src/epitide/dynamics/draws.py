@@ -14,6 +14,7 @@ from epitide.engine.jit import helper
 _LEAST_SIZE, _STRETCHES = 2**16, 32
 
 
+@cache
 def normal_sample(members: int) -> Floats:
     """The sample from which to take stretches for an ensemble of this size."""
     return _sample(max(_LEAST_SIZE, _STRETCHES * members))

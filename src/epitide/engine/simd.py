@@ -29,7 +29,7 @@ class VectorType(types.Type):
     pass
 
 
-_VECTOR = VectorType("Vector")  # type: ignore[no-untyped-call]
+_VECTOR = VectorType("Vector")
 _OPERANDS = (_VECTOR, _VECTOR), (_VECTOR, types.float64), (types.float64, _VECTOR)
 _extending.register_model(VectorType)(
     lambda manager, kind: _extending.models.PrimitiveModel(manager, kind, _MACHINE_TYPE)
@@ -44,7 +44,7 @@ def zeros(*shape: int) -> Floats:
     """An array whose rows are padded to whole vectors, each within one line of the cache."""
     shape = (*shape[:-1], padded(shape[-1]))
     room = np.zeros(math.prod(shape) + WIDTH)
-    first = -room.ctypes.data % _BYTES // 8
+    first = -room.__array_interface__["data"][0] % _BYTES // 8
     return room[first : first + len(room) - WIDTH].reshape(shape)
 
 

@@ -7,6 +7,7 @@ import numpy as np
 from epitide.arrays import Floats, Integers
 from epitide.engine import stochastic_steps
 from epitide.engine.failures import explain
+from epitide.engine.jit import helper, jit
 from epitide.engine.kernel import Kernel, compile_kernel
 from epitide.engine.program import LANES
 from epitide.engine.solver import EVERYTHING, Kept, Trajectory, check_shapes, new_outputs
@@ -74,6 +75,21 @@ def whole_people(state: Floats, random: np.random.Generator) -> Floats:
     Neighbouring rows that add up to a whole number keep it: one case spread over all strata
     stays one case, and the population stays what it was.
     """
-    whole = np.floor(state)
-    running = np.cumsum(state - whole, axis=0).round(6) + random.random(state.shape[1])
-    return np.asarray(whole + np.diff(np.floor(running), axis=0, prepend=0))
+    whole = np.array(state, np.float64, order="C")
+    _round(whole, random.random((whole.shape[1],)), np.zeros(state.shape[1]))
+    return whole
+
+
+@jit
+def _round(state: Floats, uniform: Floats, running: Floats) -> None:
+    """A row gains a person where the running sum of the fractions passes a member's mark."""
+    for row in range(len(state)):
+        for m in range(len(uniform)):
+            whole, before = np.floor(state[row, m]), _passed(running[m], uniform[m])
+            running[m] += state[row, m] - whole
+            state[row, m] = whole + _passed(running[m], uniform[m]) - before
+
+
+@helper
+def _passed(running: float, uniform: float) -> float:
+    return float(np.floor(np.floor(running * 1e6 + 0.5) / 1e6 + uniform))

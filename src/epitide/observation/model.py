@@ -71,7 +71,7 @@ class ObservationModel:
     def rough(self) -> Floats:
         return self.family.on(np.arange(len(self.observed))).rough(self.observed)
 
-    @property
+    @cached_property
     def worth(self) -> Floats:
         """What one person in a period's total is worth in the published unit."""
         return np.asarray(self.scale / self.days_covered ** (not self.unit.adds_up))
@@ -197,9 +197,11 @@ def daily_counts(values: Floats, days_covered: Floats | Integers) -> Floats:
     Both arrays have an entry for each day, and `values` is NaN on days with no report.
     """
     daily = np.full(len(values), np.nan)
-    for last in np.flatnonzero(np.isfinite(values)):
-        covered = int(days_covered[last])
-        daily[max(last + 1 - covered, 0) : last + 1] = values[last] / covered
+    ends = np.flatnonzero(np.isfinite(values))
+    covered = days_covered[ends].astype(np.int64)
+    for back in range(covered.max(initial=0)):  # where two overlap, the later report holds
+        reach = (back < covered) & (back <= ends)
+        daily[ends[reach] - back] = values[ends[reach]] / covered[reach]
     known = np.flatnonzero(np.isfinite(daily))
     return np.asarray(np.interp(np.arange(len(daily)), known, daily[known]))
 

@@ -12,9 +12,13 @@ from epitide.model.renewal import scale_name
 
 LEVELS = (0.025, 0.25, 0.5, 0.75, 0.975)
 STATISTICS = ["mean", *(f"q{level}" for level in LEVELS)]
-DAYS_AT_ONCE = 48  # what is computed from them then stays in the processor's cache
 
+_DRAWS_AT_ONCE = 16_000  # of one variable; what is computed from them then stays in the cache
 _DIGITS = 6
+
+
+def days_at_once(members: int) -> int:
+    return max(_DRAWS_AT_ONCE // members, 1)
 
 
 def variables(problem: Problem) -> list[str]:
@@ -24,9 +28,10 @@ def variables(problem: Problem) -> list[str]:
 
 def summarise(problem: Problem, ensembles: Floats, first_day: int = 0) -> Floats:
     """Turn (rows, days, members) into (variables, days, statistics); NaN where there is none."""
-    parts = []
-    for first in range(0, ensembles.shape[1], DAYS_AT_ONCE):
-        chunk = np.ascontiguousarray(ensembles[:, first : first + DAYS_AT_ONCE])
+    parts, (_, days, members) = [], ensembles.shape
+    at_once = days_at_once(members)
+    for first in range(0, days, at_once):
+        chunk = np.ascontiguousarray(ensembles[:, first : first + at_once])
         quantities = [draws for _, draws in _quantities(problem, chunk, first_day + first)]
         parts.append(statistics(np.array(quantities, dtype=np.float32)))
     return significant(np.concatenate(parts, axis=1))

@@ -85,14 +85,15 @@ def _filter(
     parts = (
         [estimates.summary_from(problem, earlier.filtered)[:, :first]] if earlier and first else []
     )
-    recent = np.empty((problem.dynamics.size, estimates.DAYS_AT_ONCE, filter.settings.members))
+    at_once = estimates.days_at_once(filter.settings.members)
+    recent = np.empty((problem.dynamics.size, at_once, filter.settings.members))
     for day in filter.run():
         checkpoints.note()
         ensemble = filter.state.ensemble
         recent[:, day - first] = (
             correction.apply(problem, ensemble, day) if correction else ensemble
         )
-        if day + 1 in (first + estimates.DAYS_AT_ONCE, problem.days):
+        if day + 1 in (first + at_once, problem.days):
             parts.append(estimates.summarise(problem, recent[:, : day + 1 - first], first))
             first = day + 1
     return np.concatenate(parts, axis=1)
