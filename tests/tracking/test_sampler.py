@@ -4,7 +4,7 @@ A level x grows by a rate r each day, and is reported with noise of one of two s
 at one of two speeds. Jumps are rare enough that sets of more than two can be left out.
 """
 
-from itertools import product
+from itertools import islice, product
 
 import numpy as np
 import pytest
@@ -138,7 +138,7 @@ def test_the_draws_follow_the_exact_posterior(reports):
     sampler = Sampler(Trend(reports), drift, Safeguards(), random, PRIOR)
     sampler.climb(afresh=True)
     visits, rates = np.zeros((2, 2)), []
-    for _ in sampler.run(12_000):
+    for _ in islice(sampler.run(72_000), 0, None, 12):  # the turn seldom changes its stretch
         visits[sampler.walks + sampler.noise] += 1
         found = sampler.posterior.room_for(1)
         sampler.posterior.draw(sampler.changes[None], np.arange(1), found, random)
