@@ -30,7 +30,7 @@ from epitide.errors import ModelError
 
 _TEMPERING, _EXPLORING = 0.5, 0.1  # of the posterior from which rungs are proposed
 _MIRRORED = 0.2  # the share of sweeps that also propose the mirror of the noise
-_CACHE_BYTES = 60e6
+_CACHE_BYTES = 40e6
 
 
 class Sampler:
@@ -90,7 +90,7 @@ class Sampler:
         return self.posterior_of(self.walks, self.noise)
 
     def forget(self) -> None:
-        """Call this when the linearisation has moved."""
+        """Drop what was worked out so far, as is needed when the linearisation has moved."""
         self._model.cache_clear()
         self.posterior_of.cache_clear()
         self._scores.clear()

@@ -120,6 +120,7 @@ def _sample(
             places = np.array(group[first : first + DRAWS_AT_ONCE])
             offsets = linearisation.own_offsets(posterior.model, places)
             posterior.draw(changes[sweep_of[places]], places, draws, random, offsets)
+    sampler.forget()  # to make room for the ensembles
     ensembles, last = linearisation.ensembles(draws, noise)
     if not (np.isfinite(ensembles).all() and np.isfinite(last).all()):
         raise ModelError("The model's linear stand-in is unstable.")

@@ -201,11 +201,12 @@ class Compartmental(Dynamics):
     def _step_whole_people(
         self, people: Floats, values: Floats, day: int, random: np.random.Generator
     ) -> Trajectory:
-        from epitide.engine.stochastic import draw_seeds, whole_people
+        from epitide.engine.stochastic import whole_people
 
+        seeds = random.integers(2**62) + np.arange(people.shape[1])  # the stepper scrambles them
         return self._stochastic.advance(
             whole_people(people, random), values, 1, day, self._stepping,
-            ("flows", "observations"), seeds=draw_seeds(people.shape[1], random),
+            ("flows", "observations"), seeds=seeds,
         )  # fmt: skip
 
     def _people_and_values(self, ensembles: Floats, days: Sequence[int]) -> tuple[Floats, Floats]:

@@ -17,7 +17,11 @@ from epitide.arrays import Floats
 from epitide.dynamics import renewal_noise
 from epitide.dynamics.linear import LearntNoise, LinearDraws, Linearisation, LinearModel, Rungs
 from epitide.dynamics.renewal_noise import RenewalNoise
-from epitide.dynamics.renewal_rows import RenewalRows, first_position
+from epitide.dynamics.renewal_rows import (
+    REPORTS,
+    RenewalRows,
+    first_position,
+)
 from epitide.dynamics.renewal_series import LinearReports, RenewalSeries
 from epitide.dynamics.renewal_start import earlier_infections, introductions, weekly_mean
 from epitide.dynamics.transmission import (
@@ -30,6 +34,7 @@ from epitide.dynamics.unknowns import Unknown
 
 _LARGEST_MOVE = 1.0  # of the log of an unknown in the reference, at once
 _LARGEST_FALL = 0.05  # of its level, likewise
+_DRAWS_AT_ONCE = 30_000  # of one row, which bounds the memory of a long series
 
 
 class RenewalLinearisation(Linearisation):
@@ -115,21 +120,39 @@ class RenewalLinearisation(Linearisation):
         self._move_to(np.maximum(mean.start[0], 0), infections, spreading)
 
     def ensembles(self, draws: LinearDraws, noise: Rungs) -> tuple[Floats, Floats]:
-        transmission, rows, kept = self._transmission, self._rows, draws.kept.transpose(2, 0, 1)
+        transmission, rows, members = self._transmission, self._rows, len(draws.kept)
+        kernels = None
+        if transmission.is_uncertain:
+            kernels = transmission.kernels(*transmission.intervals(members))
+        ensembles = np.empty((REPORTS + len(self._all), self._days, members))
+        lags = np.empty((rows.waiting + rows.lags, members))
+        at_once = max(_DRAWS_AT_ONCE // self._days, 1)
+        for first in range(0, members, at_once):
+            part = slice(first, first + at_once)
+            ensembles[..., part], lags[:, part] = self._rows_of(
+                LinearDraws(draws.start[part], draws.kept[part]),
+                None if kernels is None else kernels[:, part],
+                bool(RenewalNoise.at(noise).sampled),
+            )
+        return ensembles, np.vstack([ensembles[:, -1], lags])
+
+    def _rows_of(
+        self, draws: LinearDraws, kernels: Floats | None, sampled: bool
+    ) -> tuple[Floats, Floats]:
+        """Some members' reported rows, and their lags on the last day. `kernels` are their own."""
+        rows, kept = self._rows, np.ascontiguousarray(draws.kept.transpose(2, 0, 1))
         (infections, spreading), log_r0 = np.maximum(kept[:2], BACKGROUND), kept[2]
         earlier, infectious = self._lagged(
             np.maximum(draws.start, BACKGROUND), infections, spreading
         )
         level = np.exp(self._shifts.cumsum())
-        force, log_rt = infectious @ transmission.generation, log_r0 + np.log(self._susceptible)
-        left = self._share(infections)
+        force = infectious @ self._transmission.generation
+        log_rt, left = log_r0 + np.log(self._susceptible), self._share(infections)
         gap = share = np.log(np.column_stack([np.ones(len(left)), left[:, :-1]]))
-        if transmission.is_uncertain:
-            kernels = transmission.kernels(*transmission.intervals(len(force)))
+        if kernels is not None:
             gap = share + np.log(force / np.einsum("mdk,km->md", infectious, kernels))
         log_scale = kept[3] - np.log(level) if len(kept) > 3 else np.zeros(log_r0.shape)
         # Reports that are the infections themselves are better shown beside their expectation.
-        sampled = RenewalNoise.at(noise).sampled
         today = infections / level if sampled else np.exp(log_rt) * force + BACKGROUND
         reports = [
             one.reports.totals(
@@ -145,8 +168,7 @@ class RenewalLinearisation(Linearisation):
                 (spreading, infectious, rows.lags),
             )
         ]
-        ensembles = np.array(shown).mT
-        return ensembles, np.vstack([ensembles[:, -1], np.log(np.hstack(lags)).T])
+        return np.array(shown).mT, np.log(np.hstack(lags)).T
 
     def mirror(self, noise: Rungs) -> Rungs:
         sizes = RenewalNoise.at(noise)

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from epitide.arrays import Floats
 from epitide.assimilation.problem import Problem
 from epitide.model.renewal import scale_name
+from epitide.tracking.ranks import neighbours
 
 LEVELS = (0.025, 0.25, 0.5, 0.75, 0.975)
 STATISTICS = ["mean", *(f"q{level}" for level in LEVELS)]
@@ -78,15 +79,13 @@ def _quantities(
 
 
 def statistics(draws: NDArray[np.float32]) -> Floats:
-    """A full sort with vector instructions is quicker than numpy.quantile's selection."""
+    """The mean and quantiles along the last axis. `draws` is overwritten."""
     mean = draws.mean(axis=-1, keepdims=True).astype(np.float64)
-    draws.sort(axis=-1)
     position = np.array(LEVELS) * (draws.shape[-1] - 1)
     below = position.astype(np.int64)
     share = position - below
-    return np.concatenate(
-        [mean, draws[..., below] * (1 - share) + draws[..., below + 1] * share], -1
-    )
+    lower, upper = neighbours(draws, below)
+    return np.concatenate([mean, lower * (1 - share) + upper * share], -1)
 
 
 def significant(values: Floats) -> Floats:
