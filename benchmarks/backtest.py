@@ -1,4 +1,4 @@
-"""The time and memory of the FluSight backtest."""
+"""The time and memory of a forecast and a backtest on FluSight's data."""
 
 import tempfile
 from collections.abc import Iterator
@@ -10,11 +10,12 @@ CORES = 2
 
 
 def measure(quick: bool) -> Iterator[Row]:
-    data = shared_file("flusight/time-series.parquet")
-    command = [*EPITIDE, "backtest", data, "--model", "influenza", "--horizon", 4]
-    command += ["--populations", shared_file("flusight/locations.csv")]
-    command += ["--to", "2023-10-21", "--region", "06"] if quick else []
+    flags = [shared_file("flusight/time-series.parquet"), "--disease", "influenza", "--horizon", 4]
+    flags += ["--populations", shared_file("flusight/locations.csv")]
+    flags += ["--to", "2023-10-21", "--region", "06"] if quick else []
     with tempfile.TemporaryDirectory() as folder:
-        usage = run_command([*command, "--out", Path(folder) / "out"])
+        usage = run_command([*EPITIDE, "backtest", *flags, "--out", Path(folder) / "backtest"])
+        one = run_command([*EPITIDE, "forecast", *flags, "--out", Path(folder) / "forecast"])
+    yield under("FluSight forecast, two cores", one.seconds, "s", at_most=15)
     yield under("FluSight backtest, two cores", usage.seconds, "s", at_most=300)
     yield under("FluSight backtest, memory of all processes", usage.megabytes, "MB", at_most=2000)

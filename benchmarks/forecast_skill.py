@@ -1,55 +1,47 @@
-"""The default forecaster's record on flu and COVID-19: python -m benchmarks.forecast_skill"""
+"""The forecaster on daily first waves, and with models: python -m benchmarks.forecast_skill"""
 
+import numpy as np
 import pandas as pd
 
 import epitide
 from benchmarks.harness import shared_file
+from benchmarks.hubs.scoring import score
+from benchmarks.hubs.sources import hub_files
 
-TASK = ["reference_date", "location", "horizon"]
-COVID = {
-    "Japanese prefectures": ("studies/prefectures.csv", "testedPositive"),
-    "Italian regions": ("publishers/dpc-covid19-ita-regioni.csv", "nuovi_positivi"),
+ITALY = "publishers/dpc-covid19-ita-regioni.csv"
+# The file has no populations. One size serves all regions, since few people had been infected.
+DEATHS = {"model": "seird", "population": 3_000_000}
+DAILY = {
+    "Japan": ("studies/prefectures.csv", {"cases": "testedPositive"}, {}),
+    "Italy": (ITALY, {"cases": "nuovi_positivi"}, {}),
+    "ECDC": ("publishers/ecdc-casedistribution.csv", {"cases": "cases"}, {}),
+    "Italy's total deaths": (ITALY, {"cases": "nuovi_positivi", "deaths": "deceduti"}, DEATHS),
 }
-# Neither file has populations. One size serves all regions, since few people had been infected.
-POPULATION = 3_000_000
-
-
-def hub_file(name, date):
-    return pd.read_csv(shared_file(f"flusight/{name}"), dtype={"location": str}, parse_dates=[date])
 
 
 def flusight():
-    """Scored as the hub's own models are: on its tasks, and against its final values."""
-    rows = epitide.backtest(
-        shared_file("flusight/time-series.parquet"),
-        "influenza",
-        horizon=4,
-        populations=shared_file("flusight/locations.csv"),
-    ).forecasts.merge(hub_file("truth.csv", "target_end_date"))
-    error, level = rows["value"] - rows["observation"], rows["output_type_id"].astype(float)
-    rows = rows.assign(level=level, error=error, wis=2 * ((error > 0) - level) * error)
-    errors = rows.pivot(index=TASK, columns="level", values="error")
-    tasks = hub_file("hub-scores.csv", "reference_date").pivot(
-        index=TASK, columns="model", values="wis"
-    )
-    tasks["wis"] = rows.groupby(TASK)["wis"].mean()
-    tasks["in_50"] = (errors[0.25] <= 0) & (errors[0.75] >= 0)
-    tasks["in_95"] = (errors[0.025] <= 0) & (errors[0.975] >= 0)
-    winter = (tasks.index.get_level_values("reference_date") - pd.DateOffset(months=8)).year
-    means = tasks.groupby(winter.rename("winter")).mean(skipna=False)
-    relative = means[["wis", "FluSight-ensemble"]].div(means["FluSight-baseline"], axis=0)
-    return relative.add_prefix("relative ").join(means[["in_50", "in_95"]])
+    data, populations = hub_files("flusight")
+    result = epitide.backtest(data, "influenza", horizon=4, populations=populations)
+    return score("flusight", result.forecasts)
 
 
-def covid(file, column):
-    result = epitide.backtest(
-        shared_file(file), "seir", horizon=14, series={"cases": column}, population=POPULATION
+def daily(file, series, settings):
+    """Every round is scored, from two weeks into the data. The last series is the one shown."""
+    result = epitide.backtest(shared_file(file), horizon=14, series=series, **settings)
+    by_horizon, by_region = (
+        table[table.target == list(series)[-1]]
+        for table in (result.scores_by_horizon, result.scores_by_region)
     )
-    return result.scores_by_horizon.set_index("horizon").loc[
-        [6, 13], ["relative_wis", "coverage_95"]
-    ]
+    by_horizon = by_horizon.set_index("horizon")
+    return {
+        "all days": result.run.summary["scores"][-1]["relative_wis"],
+        "day 7": by_horizon.relative_wis[6],
+        "day 14": by_horizon.relative_wis[13],
+        "typical region": np.exp(np.log(by_region.relative_wis).mean()),
+        "in_95": result.run.summary["scores"][-1]["coverage_95"],
+    }
 
 
 if __name__ == "__main__":
+    print(pd.DataFrame({name: daily(*each) for name, each in DAILY.items()}).T.round(2).to_string())
     print(flusight().round(3).to_string())
-    print(pd.concat({name: covid(*source) for name, source in COVID.items()}).round(3).to_string())

@@ -170,3 +170,18 @@ def test_the_influenza_model_moves_to_another_hemisphere_and_severity():
     assert moved.model.parameters["holiday_admissions"].value < 0.01
     yearly = np.median(values.sum(axis=1)) / 3
     assert moved.population * known.yearly_rate == pytest.approx(yearly, rel=0.15)
+
+
+def test_a_steady_count_still_has_poisson_noise():
+    lower, upper = epitide.forecast(weekly([25] * 60), horizon=1).estimates.loc[
+        0, ["q0.025", "q0.975"]
+    ]
+    assert upper - lower > 0.85 * np.diff(stats.poisson.interval(0.95, 25))
+
+
+def test_wastewater_needs_no_model():
+    data = weekly(seasons(40, 20, regions=1), "viral_load")
+    result = epitide.forecast(data, horizon=1, unit={"viral_load": "concentration"})
+    assert result.summary["forecasts"]["wastewater"]["median"] == pytest.approx(
+        data.viral_load.iloc[-1], rel=0.35
+    )

@@ -10,6 +10,7 @@ from epitide.data.vocabulary import quantity
 from epitide.errors import DataError, EpitideError, ModelError
 from epitide.forecasting.no_model import description
 from epitide.model.delays import with_delays
+from epitide.model.renewal import WASTEWATER
 from epitide.options import Option
 from epitide.tracking.assumptions import with_a_drift
 
@@ -42,7 +43,7 @@ def _without_a_model(data: Data, options: ForecastOptions) -> Inputs:
             f"{Option.GENERATION} gamma:MEAN,SD or {Option.MODEL} MODEL."
         )
     plain: ForecastOptions = {**options, "incomplete": None}
-    names = dict.fromkeys(options.get("series") or ["cases"], False)
+    names = dict.fromkeys(options.get("series") or ["cases", WASTEWATER], False)
     try:
         inputs = gather(data, description(names), plain)
     except DataError as error:
@@ -54,7 +55,7 @@ def _without_a_model(data: Data, options: ForecastOptions) -> Inputs:
             raise error from None
     [(name, column), *_] = inputs.columns.items()
     is_level = inputs.table.inferred_kind(column).kind == "level"
-    if not options.get("series") and (name != "cases" or is_level):
+    if not options.get("series") and name != WASTEWATER and (name != "cases" or is_level):
         inputs = replace(inputs, columns={quantity(inputs.table.wording(column)) or _ANY: column})
     kinds = {name: inputs.table.inferred_kind(column) for name, column in inputs.columns.items()}
     model = description({name: each.kind == "level" for name, each in kinds.items()})
@@ -65,4 +66,5 @@ def _without_a_model(data: Data, options: ForecastOptions) -> Inputs:
         treat = {"partial": "keep", **(table.options.get("treat") or {})}
         table = replace(table, options={**table.options, "treat": treat})
     model = with_delays(model, None, incomplete)
-    return replace(inputs, table=table, model=model, needs_population=False)
+    said = [text for text in inputs.assumptions if Option.DELAY not in text]  # none is used
+    return replace(inputs, table=table, model=model, needs_population=False, assumptions=said)

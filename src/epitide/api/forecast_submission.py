@@ -46,9 +46,6 @@ def _lacks(entry: Entry, rows: pd.DataFrame) -> Iterator[str]:
             (entry.peak_size, "the round is outside the hub's season"),
             (entry.peak_date, "the hub lists another season's dates"),
         ]
-        reasons += [
-            (t, "the hub requires it") for t in entry.rules.targets if t.required.get("target")
-        ]
         for target, reason in reasons:
             if target is not None and target.name not in set(rows["target"]):
                 yield f"The hub's file has no {target.name!r}: {reason}."

@@ -8,6 +8,7 @@ import numpy as np
 from epitide.arrays import Floats
 from epitide.assimilation.settings import FilterSettings
 from epitide.data.calendars import periods_until
+from epitide.data.series import Series
 from epitide.data.units import Unit
 from epitide.errors import EpitideError
 from epitide.forecasting.blending import blend, near_future, vagueness
@@ -101,7 +102,7 @@ class Forecaster:
             modelled = model.paths(count)
         for number, (name, target) in enumerate(given.targets.items()):
             unit, random = given.series[name].unit, np.random.default_rng([*seeds, number + 1])
-            counts = _statistical(target, unit, horizon, count, random) / target.scale
+            counts = _statistical(target, given.series[name], horizon, count, random) / target.scale
             weights[name] = target.combined.weights
             if model is not None and mechanism is not None:
                 own = mechanism.observation or name
@@ -131,6 +132,8 @@ class Forecaster:
         combined, near = target.combined, near_future(horizon, model.round_inputs.round.period_days)
         if self.regression_weight is not None:
             return self.regression_weight * near
+        if mechanism.model.observations[name].out_of:
+            return 0 * near  # the others do not know that a variant's share levels off
         share, record = 1 - mechanism.weight, combined.record
         if (past := model.forecasts(name)) is not None:
             both = replace(record, outcomes=record.outcomes + 0 * past.centre)
@@ -147,12 +150,15 @@ class Forecaster:
 
 
 def _statistical(
-    target: Target, unit: Unit, horizon: int, count: int, random: np.random.Generator
+    target: Target, series: Series, horizon: int, count: int, random: np.random.Generator
 ) -> Floats:
-    logs = step_paths(target.combined, count, random)
+    combined, is_people = target.combined, series.unit.is_people
+    logs = step_paths(combined, count, is_people and series.kind != "level", random)
     if target.weekdays is None:
-        return target.combined.scale.values(logs)[:horizon]
-    return daily_paths(target.combined, logs, target.weekdays, unit.is_people, horizon, random)
+        values = combined.scale.values(logs)[:horizon]
+    else:
+        values = daily_paths(combined, logs, target.weekdays, is_people, horizon, random)
+    return np.round(values) if is_people else values
 
 
 def rounded(values: Floats, unit: Unit) -> Floats:

@@ -3,12 +3,14 @@
 import numpy as np
 
 from epitide.arrays import Floats
+from epitide.forecasting.members.base import Forecasts
 from epitide.forecasting.members.inputs import Combined
 from epitide.forecasting.patterns.weekdays import WEEK, Weekdays
 
 _MOMENTUM = 0.5  # the part of a step's unforeseen growth that goes on into the next
 _MEMORY = 0.92  # the part of a path's departure that lasts a step
 _NOISE = 0.7  # the sd of what passes within a step, over that of unforeseen growth
+_LEAST_POISSON = 0.7  # of its sd, as a mean error
 _PRESENT_SPREAD = 0.3  # the doubt about the last week's level, over that about the next
 
 
@@ -17,16 +19,25 @@ def steps_for(horizon: int, period_days: int) -> int:
     return -(-(horizon + WEEK // 2) // WEEK) if period_days == 1 else horizon
 
 
-def step_paths(combined: Combined, count: int, random: np.random.Generator) -> Floats:
-    """Return log values shaped (steps, paths)."""
-    shocks = random.standard_normal((len(combined.ahead.centre), 2, count))
+def step_paths(
+    combined: Combined, count: int, is_events: bool, random: np.random.Generator
+) -> Floats:
+    """Return log values shaped (steps, paths). A count of events has at least Poisson's noise."""
+    ahead, scale = combined.ahead, combined.scale
+    if is_events:
+        mean = scale.values(ahead.centre)
+        least = _LEAST_POISSON * np.sqrt(mean) / (mean + scale.offset)
+        ahead = Forecasts(
+            ahead.centre, np.maximum(ahead.below, least), np.maximum(ahead.above, least)
+        )
+    shocks = random.standard_normal((len(ahead.centre), 2, count))
     growth, departure = np.zeros((2, count))
     for lasting, passing in shocks:
         growth = _MOMENTUM * growth + lasting
         departure = _MEMORY * departure + growth
         passing[:] = departure + _NOISE * passing
     ranks = shocks[:, 1].argsort(axis=1).argsort(axis=1)
-    return combined.ahead.quantiles((ranks + 0.5) / count)
+    return ahead.quantiles((ranks + 0.5) / count)
 
 
 def daily_paths(
