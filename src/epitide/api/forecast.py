@@ -19,7 +19,7 @@ from epitide.api.inputs import Data, Inputs, Revisions
 from epitide.api.model_choice import ModelSource
 from epitide.api.options import ForecastOptions, InputOptions, check_keywords, documenting, only
 from epitide.api.result import Result, finish
-from epitide.assimilation.settings import FilterSettings
+from epitide.assimilation.settings import FilterSettings, Safeguards
 from epitide.data.doubts import Doubt
 from epitide.data.options import to_day
 from epitide.data.units import COUNT
@@ -47,6 +47,8 @@ from epitide.tracking.task import MEMBERS, Task
 
 TOTAL = "total"
 _UNKNOWN_CORRELATION = 0.5
+# Smoothing for Rt would take many times as long as the forecasts. No region costs less than a year.
+_MOST_DAYS_SMOOTHED, _LEAST_DAYS = 15_000, 365
 
 
 @documenting(InputOptions, ForecastOptions)
@@ -89,6 +91,15 @@ def forecast(
     entries = plan.targets.entries[when]
     task = partial(_forecast_region, plan.forecaster, plan.targets.names, entries, thresholds)
     settings = FilterSettings(members=options.get("members") or MEMBERS)
+    days = max(calendar.position(calendar.last) * calendar.period_days, _LEAST_DAYS)
+    has_rt = inputs.model.name != NO_MODEL
+    if has_rt and len(inputs.regions) > 1 and len(inputs.regions) * days > _MOST_DAYS_SMOOTHED:
+        settings = replace(settings, safeguards=Safeguards(change_points=False))
+        run.assumptions.append(
+            f"With so much data, Rt and the state that scenarios go on from are a filter's, over "
+            f"the last {plan.forecaster.window} periods. `track` estimates them better. The "
+            "forecasts do not depend on them."
+        )
     prepare = partial(_prepare, plan, settings, inputs.completeness(run))
     run_regions(run, task, inputs.regions, prepare, label="Forecasting", **running)
     inputs.caution_on_onsets(run)
@@ -140,6 +151,8 @@ def _prepare(plan: Plan, settings: FilterSettings, revisions: Revisions, region:
             rounds.append((doubt, other))
     tasks = plan.inputs.other_tasks(own, region, settings, revisions)
     task, number = own.task(settings, revisions, region), plan.inputs.regions.index(region)
+    if not settings.safeguards.change_points:
+        task = replace(task, series=round_inputs.series)
     return _Present(round_inputs, task, rounds, tasks, warnings, number)
 
 
