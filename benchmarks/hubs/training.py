@@ -15,10 +15,10 @@ from epitide.forecasting.members.regression import LEVEL_POWER
 from epitide.forecasting.patterns.predictors import Predictors
 
 LEADS = (1, 2, 3, 4, 6, 9, 13, 18, 26)
-SHARES = {"rounds": 1.2, "whole": 0.8, "pieces": 0.6}
+SHARES = {"rounds": 1.2, "whole": 0.8, "pieces": 0.9}
 PIECE_STEPS = 40
 MOST_ROWS = 2500
-PENALTY, ERROR_PENALTY = 3e-4, 3e-3
+PENALTY, ERROR_PENALTY = 2e-4, 0.008
 
 
 class Examples(NamedTuple):

@@ -13,7 +13,7 @@ LEVEL_POWER = 0.75
 
 _WEIGHTS = {"regression": 0.3, "local regression": 0.4, "damped trend": 0.05, "no change": 0.05}
 _ALONE = 0.2
-_PENALTY = 0.1  # in steps of data, on a coefficient's distance from the prior
+_PENALTY = 0.15  # in steps of data, on a coefficient's distance from the prior
 _OVERLAP_STEPS = 4  # at longer leads, successive errors are much the same error
 _LIKE_REGIONS = 4.0  # so many regions tell half of what very many would
 _HALF_LIFE_STEPS = 104.0

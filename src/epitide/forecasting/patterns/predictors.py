@@ -21,7 +21,7 @@ from epitide.forecasting.patterns.weekdays import LAST_DAYS, WEEK
 
 Columns = dict[str, Floats]
 
-_HOLIDAY_NOISE = 0.2  # the sd of a year-end effect that no earlier year has shown
+_HOLIDAY_NOISE = 0.25  # the sd of a year-end effect that no earlier year has shown
 _WAVE_HALF_LIFE_STEPS = 8.0
 
 
