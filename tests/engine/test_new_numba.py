@@ -11,7 +11,7 @@ import pytest
 RUN = """
 import numba
 import numpy as np
-from numba.core import caching, compiler, cpu
+from numba.core import caching, ccallback, compiler, cpu
 
 numba.njit(lambda: 0)()
 {change}
@@ -38,6 +38,16 @@ def test_without_the_means_to_save_code_or_a_private_option(tmp_path):
     lost = "del caching.NullCache, compiler.CompileResult._reduce, cpu._options_mixin._nrt"
     assert warnings_after(lost, tmp_path) == 1
     assert not list(tmp_path.rglob("*.bin"))
+
+
+def test_without_the_private_class_of_callbacks(tmp_path):
+    changed = """
+make = ccallback.CFunc.__init__
+ccallback.CFunc.__init__ = lambda self, function, sig, *, locals, options: make(
+    self, function, sig, locals, options
+)
+"""
+    assert warnings_after(changed, tmp_path) == 1
 
 
 def test_without_the_means_to_load_code(tmp_path):

@@ -63,4 +63,4 @@ def test_a_long_table_matches_what_pandas_reads(monkeypatch):
     values = np.random.default_rng(0).lognormal(sigma=20, size=50)
     frame = pd.DataFrame({"day": range(50), "value": values})
     written = io.BytesIO(b"".join(csv_chunks(frame)))
-    assert pd.read_csv(written).equals(frame)
+    assert pd.read_csv(written, float_precision="round_trip").equals(frame)

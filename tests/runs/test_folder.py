@@ -54,7 +54,7 @@ def test_other_tools_read_the_files(tmp_path):
     result = run_noise(["a", "b"], out=tmp_path / "csv")
     result.save(tmp_path / "parquet", report=False, parquet=True)
     means = list(result.estimates["mean"])
-    from_csv = pd.read_csv(tmp_path / "csv/estimates.csv")
+    from_csv = pd.read_csv(tmp_path / "csv/estimates.csv", float_precision="round_trip")
     assert list(from_csv["mean"]) == means
     assert list(pd.read_parquet(tmp_path / "parquet/estimates.parquet")["mean"]) == means
     with np.load(tmp_path / "csv/state.npz") as arrays:

@@ -21,7 +21,7 @@ from epitide.data.series import KIND_PHRASES
 from epitide.errors import EpitideError, ModelError
 from epitide.fitting.comparison import compare
 from epitide.fitting.outcome import fit_model
-from epitide.fitting.posterior import require
+from epitide.fitting.posterior import for_arviz, require
 from epitide.fitting.settings import DRAWS, STARTS, FitSettings, IntervalMethod, LossName
 from epitide.model import Model, load_model
 from epitide.options import Option
@@ -102,7 +102,7 @@ def fit(
 
 
 def to_arviz(result: Result, region: str | None = None, model: str | None = None) -> Any:
-    """Return the posterior of a fit with `intervals="posterior"` as ArviZ's `InferenceData`."""
+    """Return the posterior of a fit with `intervals="posterior"`, in the form that ArviZ takes."""
     if "posterior" not in result.tables:
         raise EpitideError('This result has no posterior. Fit with intervals="posterior".')
     if region is None and len(result.regions) > 1:
@@ -116,7 +116,7 @@ def to_arviz(result: Result, region: str | None = None, model: str | None = None
         str(name): own.pivot(index="chain", columns="draw", values="value").to_numpy()
         for name, own in rows.groupby("parameter", sort=False)
     }
-    return require("arviz").convert_to_inference_data(draws)
+    return for_arviz(draws)
 
 
 def _fit_region(

@@ -12,8 +12,8 @@ from typing import Any, cast
 
 from llvmlite import ir
 from numba.core import cgutils
-from numba.core.registry import cpu_target
 
+from epitide.engine.jit import processor_features
 from epitide.engine.loops import Loop, LoopNest
 from epitide.engine.program import LANES, PACKED, Equations
 from epitide.model.expression import Expression
@@ -28,8 +28,7 @@ _WHOLE, _REAL = ir.IntType(64), ir.DoubleType()
 @cache
 def vector_width() -> int:
     """The members in one vector. Wider vectors than the processor's would run out of registers."""
-    features = cast(Any, cpu_target.target_context).codegen().magic_tuple()[2]
-    return 8 if "+avx512f" in features else 4
+    return 8 if "+avx512f" in processor_features() else 4
 
 
 def buffer_rows(model: Equations, jobs: Mapping[int, LoopNest]) -> int:

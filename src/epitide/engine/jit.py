@@ -51,6 +51,24 @@ def helper(function: Function) -> Function:
     return cast(Function, _njit(**shortcuts, **OPTIONS)(function))
 
 
+def callback(function: Callable[..., Any], signature: Any) -> Any:
+    """Compile a function now, to be called by its `address`, or load it from the cache."""
+    with _if_numba_allows():
+        types = signature.args, signature.return_type
+        compiled = _private("ccallback").CFunc(function, types, {}, dict(OPTIONS))
+        _keep_on_disk(compiled, function)
+        compiled.compile()
+        return compiled
+    return cast(Any, numba).cfunc(signature, **OPTIONS)(function)
+
+
+def processor_features() -> str:
+    """Return the instructions that Numba compiles for, such as "+avx2,-avx512f", if it will say."""
+    with _if_numba_allows():
+        return str(_private("registry").cpu_target.target_context.codegen().magic_tuple()[2])
+    return ""
+
+
 @contextmanager
 def _if_numba_allows() -> Iterator[None]:
     """Give up the rest of the block if a private part of Numba is not as it was."""
@@ -104,7 +122,7 @@ def _collector_paused() -> Iterator[None]:
 class DiskCache:
     """Stands in for the cache of a Numba dispatcher or callback."""
 
-    def __init__(self, function: Callable[..., Any], replaced: object = None) -> None:
+    def __init__(self, function: Callable[..., Any], replaced: object) -> None:
         self.function, self._replaced = function, replaced
 
     def __getattr__(self, name: str) -> Any:

@@ -6,13 +6,12 @@ from dataclasses import dataclass
 from typing import Any, TypeAlias
 
 import numpy as np
-from numba.core.ccallback import CFunc
 from numba.extending import intrinsic
 
 from epitide.arrays import Floats, Integers
 from epitide.engine.calling import SIGNATURE
 from epitide.engine.codegen import buffer_rows, write_kernel
-from epitide.engine.jit import OPTIONS, DiskCache
+from epitide.engine.jit import callback
 from epitide.engine.loops import LoopNest, arrange
 from epitide.engine.program import LANES, Equations, Layout, Stores, equations
 from epitide.engine.vector_math import as_arithmetic
@@ -107,7 +106,4 @@ def _compile(model: Equations, jobs: Mapping[int, LoopNest], digest: str) -> Any
 
     # The name keys the disk cache, and keeps two models' symbols apart when both are loaded.
     kernel.__qualname__ = f"kernel_{digest}"
-    callback: Any = CFunc(kernel, (SIGNATURE.args, SIGNATURE.return_type), {}, dict(OPTIONS))
-    callback._cache = DiskCache(kernel)
-    callback.compile()
-    return callback
+    return callback(kernel, SIGNATURE)

@@ -112,7 +112,7 @@ def _beside_toyo_keizai(findings: Findings, run: epitide.Result) -> None:
                 "of 5 days. The model's is about twice that, and ours follows H, which lags."
             )
         findings.compare(f"rt_{date}", theirs.get(date), ours[date], note)
-    shared = ours[theirs.index]
+    shared = ours[theirs.index].set_axis(theirs.index)  # pandas 2 tells dates apart by their unit
     findings.compare(
         "rt_correlation_with_toyo_keizai",
         None,

@@ -167,7 +167,8 @@ def _by_round(run: Run, target: str) -> Chart:
     steps = rows["reference_date"].diff()
     # An empty row breaks the lines where there were no rounds, as between seasons.
     pauses = rows.loc[steps > 3 * steps.median(), ["reference_date"]] - pd.Timedelta(days=1)
-    rows = pd.concat([rows, pauses]).sort_values("reference_date")
+    if len(pauses):
+        rows = pd.concat([rows, pauses]).sort_values("reference_date")
     lines = _against_baseline(rows, "reference_date", "wis")
     title = f"Score of {_observation(run, target)} in each round"
     return timeline(title, lines, unit="Mean WIS; lower is better")

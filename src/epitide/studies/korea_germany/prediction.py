@@ -143,7 +143,8 @@ def _draw(
         log=upper.max() > 10 * reported.max(),
         markers={prediction.fitted_to: "Fitted to here"},
     )
-    later = reported.between(lower, upper)[reported.index > prediction.fitted_to]
+    inside = reported.between(lower.reindex(reported.index), upper.reindex(reported.index))
+    later = inside[reported.index > prediction.fitted_to]
     findings.compare(
         f"{prediction.name}_{reported.name}_in_band_percent",
         None,
