@@ -6,6 +6,9 @@ import pytest
 from scipy import stats
 
 import epitide
+from epitide.data.opening import open_table
+from epitide.data.triangle import Triangles
+from epitide.nowcasting.completeness import learn_completeness
 from epitide.report.trend import trend, trend_headline
 from tests.outbreaks import DELAY, GENERATION, Outbreak, gamma, line_list
 
@@ -163,3 +166,17 @@ def test_one_correction_downwards_in_all_regions_foretells_no_other():
             frames.append(pd.DataFrame({"as_of": day, **columns}))
     result = epitide.nowcast(pd.concat(frames), as_of="2024-11-20", region="A")
     assert result.nowcasts["q0.5"].iloc[-1] == pytest.approx(400, rel=0.02)
+
+
+def test_the_least_complete_count_is_the_most_in_doubt():
+    weeks, frames = pd.date_range("2024-01-06", periods=40, freq="7D"), []
+    for count in range(30, 41):
+        values = np.r_[np.full(count - 2, 1000), 800, 400]
+        columns = {"date": weeks[:count], "cases": values}
+        frames.append(pd.DataFrame({"as_of": weeks[count - 1] + pd.Timedelta(days=4), **columns}))
+    table = open_table(pd.concat(frames))
+    [found] = learn_completeness(
+        table, Triangles.in_groups(table, "cases", table.regions)
+    ).by_region.values()
+    np.testing.assert_allclose(found.share[-2:], [0.8, 0.4], rtol=0.02)
+    assert found.variance[-1] > found.variance[-2] > 0

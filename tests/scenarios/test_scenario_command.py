@@ -152,3 +152,11 @@ def test_a_parameter_that_follows_a_column_keeps_its_last_value():
     run = epitide.track(data, model, series={"cases": "cases"}, population=1e6, members=50)
     means = epitide.scenario(run, HALVE).projections.groupby("variable")["mean"].sum()
     assert means["active"] == pytest.approx(0.3 * means["I"])
+
+
+def test_growth_with_no_population_is_not_headlined_as_a_finding():
+    cases = (20 * 1.2 ** np.arange(25)).round()
+    data = pd.DataFrame({"date": pd.date_range("2021-01-04", periods=25), "cases": cases})
+    run = epitide.track(data, generation="gamma:4,2", members=40)
+    plans = {"days": 150, "scenarios": {"cut": {"changes": [{"contacts": "all", "factor": 0.9}]}}}
+    assert "These numbers cannot be right" in epitide.scenario(run, plans).report()

@@ -36,7 +36,7 @@ class Nowcaster:
         self._made: dict[str, Nowcast] = {}
         self._reports = np.arange(history - checked, history)
 
-    @property
+    @cached_property
     def steps_seen(self) -> int:
         """How many reports can be compared with the one before."""
         return int((self._rises.moved + self._rises.stayed).any(axis=(0, 2)).sum())
@@ -69,7 +69,11 @@ class Nowcaster:
         nowcast = self.of(region)
         dates = self.triangle.dates[: len(nowcast.share)]
         share = np.where(np.isnan(nowcast.known[: len(dates)]), 1, nowcast.share)
-        return Completeness(dates[::-1], share[::-1], nowcast.variance[::-1] * (share != 1))
+        # One or two reports may have been unlike the rest, as around a holiday.
+        variance = (
+            nowcast.variance * (share != 1) * (1 + _FEWEST_STEPS / max(self.steps_seen, 1) ** 2)
+        )
+        return Completeness(dates[::-1], share[::-1], variance[::-1])
 
     def _declared(self, row: int, delay: Floats) -> Nowcast:
         known, period = self._known[row, -1], self.triangle.period_days

@@ -7,6 +7,7 @@ from typing import Any
 
 import pandas as pd
 
+from epitide.options import Option
 from epitide.report import wording
 from epitide.report.blocks import Block, Cell, Code, Figure, Headline, Notes, Section, TableBlock
 from epitide.report.chart import Chart
@@ -29,6 +30,7 @@ _TITLES = (
     {"total": "Total", "averted": "Averted", "share_averted": "Share averted"},
     {"peak": "Peak", "days_above_capacity": "Days above capacity"},
 )
+_MOST_PEOPLE = 1e10
 
 
 def main_chart(run: Run, region: str | None) -> Chart:
@@ -94,6 +96,11 @@ def _file_sections(run: Run) -> Iterator[Section]:
 
 def sentences(summary: Mapping[str, Any]) -> Iterator[str]:
     """The findings in plain words, the chief one first."""
+    if summary["scenarios"].get(BASELINE, {}).get("total", [0])[-1] > _MOST_PEOPLE:
+        yield (
+            "These numbers cannot be right: with no population, growth has no limit. Run `track` "
+            f"with {Option.POPULATION}, or look fewer days ahead."
+        )
     for name, found in summary["scenarios"].items():
         if "reduction" in found:
             yield _reduction_sentence(name, found["reduction"])
