@@ -74,7 +74,7 @@ _MODEL_HELP = "A built-in model's name (see `epitide models`) or a TOML file."
 
 def _model_flag(
     model: Annotated[
-        str | None, flag(Option.MODEL, "MODEL", f"{_MODEL_HELP} Without it, the renewal equation.")
+        str | None, flag(Option.MODEL, "MODEL", f"{_MODEL_HELP} It is optional.")
     ] = None,
     *,
     with_ages: Ages,
