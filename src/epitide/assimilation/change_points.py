@@ -16,7 +16,7 @@ from epitide.assimilation.linear_kalman import Gains, LinearDrift, backward, for
 from epitide.dynamics.linear import LinearModel
 from epitide.engine.elementary import exp, log
 from epitide.engine.jit import helper, jit
-from epitide.engine.simd import WIDTH, item, load, splat, store
+from epitide.engine.simd import WIDTH, item, load, short_loops, splat, store
 
 STRETCH, SLOTS = 32, 4  # no jump may take longer than a stretch
 CHANNEL, DURATION, VARIANCE, CHANCE = range(4)  # the columns of a table of kinds
@@ -113,6 +113,7 @@ def sweep(
 
     Return the sum of the squared residuals that the new jumps leave.
     """
+    short_loops()
     days, stretches, vectors = len(changes), len(slots) // SLOTS, work.vectors
     state, after, ahead, adjoint, spare = vectors[0], vectors[1], vectors[2], vectors[3], vectors[4]
     _copy(start, work.states[0])
@@ -185,6 +186,7 @@ def sweep(
 @jit
 def draw_rate(slots: Floats, log_chances: Floats, log_empty: Floats, gumbel: Floats) -> int:
     """Draw one row of `log_chances`, by kind, given the jumps that the slots hold."""
+    short_loops()
     chosen, highest = 0, -np.inf
     for rate in range(len(log_empty)):
         odds = log_empty[rate] + gumbel[rate]
@@ -239,6 +241,7 @@ def _choose(odds: Floats, left: float) -> int:
 
 @helper
 def _apply(changes: Floats, kinds: Floats, jump: Floats, sign: float) -> None:
+    short_loops()
     kind, day = int(jump[KIND]), int(jump[DAY])
     channel, lasts = int(kinds[kind, CHANNEL]), int(kinds[kind, DURATION])
     for later in range(day, min(day + lasts, len(changes))):
@@ -247,5 +250,6 @@ def _apply(changes: Floats, kinds: Floats, jump: Floats, sign: float) -> None:
 
 @helper
 def _copy(source: Floats, target: Floats) -> None:
+    short_loops()
     for i in range(len(source)):
         target[i] = source[i]

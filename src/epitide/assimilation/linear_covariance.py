@@ -14,7 +14,7 @@ from epitide.assimilation.linear_kalman import Gains, LinearDrift
 from epitide.dynamics.linear import LinearModel
 from epitide.engine.blocks import index
 from epitide.engine.jit import helper, jit
-from epitide.engine.simd import WIDTH, add_to, item, load, splat, store, zeros
+from epitide.engine.simd import WIDTH, add_to, item, load, short_loops, splat, store, zeros
 
 _FIRST = cast(int, np.int64(0))  # a plain 0 would compile the function it is passed to once more
 _ROWS_AT_ONCE = 4  # of a product
@@ -33,6 +33,7 @@ def find_gains(
 
     `first_sd` is that of each row that the drift adds.
     """
+    short_loops()
     own, width, peak = len(model.start), scratch.shape[1], 0.0
     size = own + len(first_sd)
     covariance, spare = scratch[:size], scratch[size:]
@@ -87,6 +88,7 @@ def find_information(
     `curvature[t, c, k]` is that of the log likelihood in channel c's changes on days t and t + k.
     Only parameters' channels, for which `carried` has columns beyond the state's, have k above 0.
     """
+    short_loops()
     size, reach, jumping = len(carried), curvature.shape[2], len(drift.jumping)
     moving, along = jumping + len(model.report_rows), spare[0]
     for day in range(len(model.weights) - 1, -1, -1):
@@ -121,6 +123,7 @@ def find_information(
 @helper
 def _quadratic(weights: Floats, matrix: Floats, along: Floats) -> float:
     """Return wᵀ M w, and leave wᵀ M in `along`."""
+    short_loops()
     for j in range(0, len(along), WIDTH):
         total = splat(0.0)
         for i in range(len(weights)):
@@ -137,6 +140,7 @@ def _push_square(
     square: Floats, weights: Floats, first: int, targets: Integers, spare: Floats
 ) -> None:
     """P ← A P Aᵀ, where A replaces `targets` by weighing the rows from `first` on."""
+    short_loops()
     (size, width), (count, sources) = square.shape, weights.shape
     for i in range(0, count, _ROWS_AT_ONCE):
         second, third, fourth = min(i + 1, count - 1), min(i + 2, count - 1), min(i + 3, count - 1)
@@ -172,6 +176,7 @@ def _pull_square(
     carried: Floats, weights: Floats, first: int, targets: Integers, spare: Floats
 ) -> None:
     """Multiply all columns by Aᵀ, and make their leading square Aᵀ N A."""
+    short_loops()
     (size, width), (count, sources) = carried.shape, weights.shape
     for j in range(0, width, WIDTH):
         for i in range(count):

@@ -14,7 +14,7 @@ from epitide.arrays import Floats, Integers
 from epitide.dynamics.linear import LinearModel
 from epitide.engine.blocks import index
 from epitide.engine.jit import helper, jit
-from epitide.engine.simd import item
+from epitide.engine.simd import item, short_loops
 
 _FIRST = cast(int, np.int64(0))  # a plain 0 would compile the function it is passed to once more
 
@@ -58,6 +58,7 @@ def forward(
 
     `scaled` receives the innovations times their precision.
     """
+    short_loops()
     jumping, count, squares = len(drift.jumping), len(model.report_rows), 0.0
     for day in range(index(first), index(end)):
         _push(state, drift.matrix, drift.rows[0], drift.rows, drift.offsets, spare)
@@ -97,6 +98,7 @@ def backward(
 
     `slopes`, shaped (channels, days), receives that in each change.
     """
+    short_loops()
     jumping, count = len(drift.jumping), len(model.report_rows)
     for back in range(end - first):
         day = index(end - 1 - back)
@@ -116,6 +118,7 @@ def backward(
 
 @helper
 def _dot(short: Floats, long: Floats) -> float:
+    short_loops()
     total = 0.0
     for i in range(len(short)):
         total += short[i] * long[i]
@@ -127,6 +130,7 @@ def _push(
     state: Floats, weights: Floats, first: int, targets: Integers, offsets: Floats, spare: Floats
 ) -> None:
     """x ← A x + c, where A replaces `targets` by weighing the rows from `first` on."""
+    short_loops()
     last = len(targets) - 1
     for i in range(0, len(targets), 4):  # four sums at once keep the processor busy
         second, third, fourth = min(i + 1, last), min(i + 2, last), min(i + 3, last)
@@ -146,6 +150,7 @@ def _push(
 @helper
 def _pull(adjoint: Floats, weights: Floats, first: int, targets: Integers, spare: Floats) -> None:
     """r ← Aᵀ r."""
+    short_loops()
     last = len(targets) - 1
     for i in range(len(targets)):
         spare[i], adjoint[index(targets[i])] = adjoint[index(targets[i])], 0.0

@@ -13,7 +13,7 @@ from epitide.assimilation.linear_kalman import Gains, LinearDrift
 from epitide.dynamics.linear import LinearModel
 from epitide.engine.blocks import index
 from epitide.engine.jit import helper, jit
-from epitide.engine.simd import add_to, item, load, splat, store
+from epitide.engine.simd import add_to, item, load, short_loops, splat, store
 
 _FIRST = cast(int, np.int64(0))  # a plain 0 would compile the function it is passed to once more
 
@@ -41,6 +41,7 @@ def simulate(
     Such a path meets each report less its smoothed error, so the gain then acts on rounding alone,
     which an unstable model would otherwise magnify day after day.
     """
+    short_loops()
     jumping, drifting, count = len(drift.jumping), len(drift.rows), len(model.report_rows)
     state, shocks, spare = own.state, own.shocks, own.spare
     for day in range(len(model.weights)):
@@ -84,6 +85,7 @@ def simulate(
 def smooth_shocks(model: LinearModel, drift: LinearDrift, gains: Gains, own: Members) -> None:
     """Move `shocks` to their smoothed values, and `scaled` to the reports' errors over their
     variance. `state` comes in as 0, and leaves as the slope of the log likelihood in the first."""
+    short_loops()
     drifting, adjoint, shocks = len(drift.rows), own.state, own.shocks
     for day in range(len(model.weights) - 1, -1, -1):
         for series in range(len(model.report_rows) - 1, -1, -1):
@@ -106,6 +108,7 @@ def smooth_shocks(model: LinearModel, drift: LinearDrift, gains: Gains, own: Mem
 
 @helper
 def _weigh(state: Floats, weights: Floats, first: int, sums: Floats) -> None:
+    short_loops()
     for i in range(len(weights)):
         total = splat(0.0)
         for k in range(weights.shape[1]):
@@ -115,6 +118,7 @@ def _weigh(state: Floats, weights: Floats, first: int, sums: Floats) -> None:
 
 @helper
 def _pull(adjoint: Floats, weights: Floats, first: int, targets: Integers, spare: Floats) -> None:
+    short_loops()
     for i in range(len(targets)):
         store(spare, load(adjoint, (targets[i], 0)), (i, 0))
         store(adjoint, 0.0, (targets[i], 0))

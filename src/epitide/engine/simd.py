@@ -100,6 +100,15 @@ def _splat(typing: Any, value: Any) -> Any:
     return _VECTOR(types.float64), lambda _, builder, __, values: _as_vector(builder, values[0])
 
 
+@intrinsic
+def _short_loops(typing: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        builder.function.attributes.add("optsize")
+        return context.get_dummy_value()
+
+    return types.void(), generate
+
+
 def _define(operation: Callable[[Any, Any], Any], instruction: str) -> None:
     def result(left: Any, right: Any) -> Any:
         return _VECTOR if (left, right) in _OPERANDS else None
@@ -121,6 +130,7 @@ load: Any = _load  # load(array, index)
 store: Any = _store  # store(array, vector or number, index)
 item: Any = _item  # item(array, index): one number
 splat: Any = _splat  # splat(number): a vector of it
+short_loops: Any = _short_loops  # short_loops(): do not unroll the loops of this function
 
 
 @helper
