@@ -104,6 +104,7 @@ def _splat(typing: Any, value: Any) -> Any:
 def _short_loops(typing: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         builder.function.attributes.add("optsize")
+        builder.function.attributes.add("noimplicitfloat")  # nor vectorise them
         return context.get_dummy_value()
 
     return types.void(), generate
