@@ -28,7 +28,15 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Reordering sums and fusing multiply-adds is safe; assuming that no value is NaN would not be.
 OPTIONS: dict[str, Any] = {"error_model": "numpy", "fastmath": {"contract", "reassoc", "nsz"}}
-_ALWAYS_COMPILED_IN = ("jit.py", "program.py", "calling.py", "codegen.py", "loops.py")
+_ALWAYS_COMPILED_IN = (
+    "jit.py",
+    "program.py",
+    "calling.py",
+    "codegen.py",
+    "loops.py",
+    "simd.py",
+    "blocks.py",
+)
 _njit: Any = numba.njit  # its type hints leave out the options that skip unused wrappers
 
 

@@ -103,8 +103,8 @@ def _splat(typing: Any, value: Any) -> Any:
 @intrinsic
 def _short_loops(typing: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        builder.function.attributes.add("optsize")
-        builder.function.attributes.add("noimplicitfloat")  # nor vectorise them
+        for attribute in ("optsize", "noimplicitfloat"):
+            builder.function.attributes.add(attribute)
         return context.get_dummy_value()
 
     return types.void(), generate
@@ -131,7 +131,7 @@ load: Any = _load  # load(array, index)
 store: Any = _store  # store(array, vector or number, index)
 item: Any = _item  # item(array, index): one number
 splat: Any = _splat  # splat(number): a vector of it
-short_loops: Any = _short_loops  # short_loops(): do not unroll the loops of this function
+short_loops: Any = _short_loops  # short_loops(): neither unroll nor vectorise in this function
 
 
 @helper
