@@ -126,7 +126,8 @@ def test_a_backtest_scores_the_peak(versioned, tmp_path):
     scores = result.table("peak_scores", "01")
     assert set(scores.peak_size) == {final.observation.max()}
     assert set(scores.peak_date) == {final.target_end_date[final.observation.idxmax()]}
-    assert scores.date_log_score.iloc[-1] > -0.1 > scores.date_log_score.iloc[0]
+    assert scores.date_log_score.iloc[-1] > np.log(0.5) > scores.date_log_score.iloc[0]
+    assert scores.size_coverage_95.iloc[-1] == 1
     assert "its size had a mean WIS" in result.report()
 
 

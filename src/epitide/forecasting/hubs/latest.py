@@ -21,6 +21,8 @@ def past_draws(
     year = np.pad(target.year, (max(PAST_PERIODS - len(target.year), 0), 0), constant_values=np.nan)
     draws, revisions = np.repeat(year[:, None], len(first), axis=1), target.revisions
     shocks = random.standard_t(_FREEDOM, len(first)).clip(-12, 12)
+    # Old counts are corrected too, so a peak that has passed is not quite certain.
+    draws *= np.exp(_REVISION * (shocks + random.standard_normal(draws.shape) / 4))
     level = target.combined.scale.values(np.array(target.combined.level)).item()
     for age in range(1, PAST_PERIODS + 1):
         if np.isnan(value := year[-age]):
