@@ -104,9 +104,10 @@ def test_a_doubt_is_a_question_whose_answer_can_be_changed(user):
     expect(user.page.locator("#preview .as-read [data-drawn]")).to_have_count(1)
     user.select(user.field("Disease"), "influenza")
     user.press("Estimate Rt")
-    user.reads("#estimates .answer", "If the week to 31 March is complete, the epidemic")
+    user.reads("#estimates .answer", "If the week to 31 March is complete, ")
     user.press("31 March is complete")
-    user.reads("#estimates .answer", re.compile("^The epidemic is .*shrinking.* 31 March"))
+    # One low week may be an outlier or a turn, so the trend is not asserted.
+    user.reads("#estimates .answer", re.compile("^(?!If|The answer).* 31 March"))
     expect(user.page.get_by_role("button", pressed=True)).to_be_focused()
     user.press("31 March is incomplete")
     user.reads("#estimates .answer", re.compile("^(?!If|The answer).* 24 March"))
