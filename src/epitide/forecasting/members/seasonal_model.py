@@ -16,7 +16,6 @@ _MOST_YEARS = 5
 _FEWEST_STEPS = 0.55  # of a year; some systems close in summer
 # One year differs from another by about half of these, so lesser differences are put down to that.
 _OTHER_SEVERITY, _OTHER_DAYS = 1.0, 60.0
-_OWN_SEVERITY = 0.0
 _WEIGHT, _WEIGHT_ELSEWHERE = 0.6, 0.25
 
 _load = cache(load_model)
@@ -60,11 +59,11 @@ class Adaptation:
         self._implied = {r: total / known.yearly_rate for r, total in usual.totals.items()}
         ratios = np.log([self._implied.get(r, np.nan) / size for r, size in populations.items()])
         ratios = ratios[np.isfinite(ratios)]
-        self._ratio = float(np.median(ratios)) if ratios.size else 0.0
+        ratio = float(np.median(ratios)) if ratios.size else 0.0
         late = 0.0 if usual.peak_day is None else usual.peak_day - known.peak_day
         late = (late + YEAR_DAYS / 2) % YEAR_DAYS - YEAR_DAYS / 2
-        as_severe, in_season = _likeness(self._ratio, _OTHER_SEVERITY), _likeness(late, _OTHER_DAYS)
-        self._severity = self._ratio * (1 - as_severe)
+        as_severe, in_season = _likeness(ratio, _OTHER_SEVERITY), _likeness(late, _OTHER_DAYS)
+        self._severity = ratio * (1 - as_severe)
         self._likeness = as_severe * in_season * bool(populations)
         self._model = _moved(known, late * (1 - in_season), self._likeness)
 
@@ -72,8 +71,7 @@ class Adaptation:
         """None if neither a population nor an earlier year gives the size of a wave."""
         size = self._implied.get(region, np.nan)
         if (population := self._populations.get(region)) is not None:
-            own = np.nan_to_num(np.log(size / population) - self._ratio)
-            size = population * np.exp(self._severity + _OWN_SEVERITY * own)
+            size = population * np.exp(self._severity)
         if np.isnan(size):
             return None
         weight = _WEIGHT_ELSEWHERE + (_WEIGHT - _WEIGHT_ELSEWHERE) * self._likeness
