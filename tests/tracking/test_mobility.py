@@ -125,6 +125,21 @@ def test_a_scenario_cuts_travel_or_one_regions_contacts(tracked, tmp_path):
     assert "less travel" in result.report()
 
 
+def test_a_total_is_tracked_alone_and_is_no_part_of_a_scenario(tracked):
+    total = COUNTRY.cases.groupby("date", as_index=False)["cases"].sum().assign(region="Zembla")
+    data, people = pd.concat([total, COUNTRY.cases]), COUNTRY.populations | {"Zembla": SIZES.sum()}
+    options = {"model": "seir", "populations": people, "members": 48, "jobs": 1}
+    found = epitide.track(data, mobility=COUNTRY.mobility, **options)
+    assert found.summary["aggregate"] == "Zembla"
+    assert "from_elsewhere" not in found.summaries["Zembla"]
+    assert found.warnings == tracked.warnings
+    file = {"days": 10, "scenarios": {"closed": {"changes": [{"contacts": "travel", "factor": 0}]}}}
+    pd.testing.assert_frame_equal(*(epitide.scenario(r, file).outcomes for r in (found, tracked)))
+    outward = pd.DataFrame({"origin": NAMES[:1], "destination": "Zembla", "people": 10})
+    with pytest.raises(epitide.DataError, match="no place to travel to or from"):
+        epitide.track(data, mobility=pd.concat([COUNTRY.mobility, outward]), **options)
+
+
 @pytest.mark.parametrize(
     ("mobility", "message"),
     [

@@ -7,10 +7,12 @@ from scipy import stats
 
 import epitide
 from benchmarks.pooling import GENERATION, one_step_score, score, simulated
+from epitide.api.aggregates import aggregate_of
 from epitide.assimilation import hierarchy
 from epitide.assimilation.drift_prior import DriftPrior, Walk
 from epitide.assimilation.knots import Knots
 from epitide.assimilation.trend_likelihood import TrendLikelihood
+from epitide.data import Series
 
 REGIONS, DAYS = 6, 90
 
@@ -74,6 +76,41 @@ def test_a_pooled_run_is_saved_and_reported(few, tmp_path):
     assert saved.pooled["q0.975"].tolist() == here.pooled["q0.975"].tolist()
     assert saved.summary["pooled"] == here.summary["pooled"]
     assert "In 3 regions together" in (tmp_path / "report.html").read_text(encoding="utf-8")
+
+
+def test_a_total_is_tracked_alone_and_counted_in_neither_the_trend_nor_the_whole(few):
+    cases, parts = few
+    total = cases.groupby("date", as_index=False)["cases"].sum().assign(region="Zembla")
+    found = track(pd.concat([total, cases]))
+    pd.testing.assert_frame_equal(found.pooled, parts.pooled)
+    for region, expected in (("County 00", parts), ("Zembla", track(total, pool=False))):
+        pd.testing.assert_frame_equal(*(r.table("estimates", region) for r in (found, expected)))
+    assert found.summary["aggregate"] == "Zembla"
+    assert "Zembla is the sum of the other regions" in found.summary["assumed"][-1]
+    assert "of 3 regions" in found.sections()["Headline"]
+    assert "aggregate" not in parts.summary
+
+
+@pytest.mark.parametrize("form", ["new", "running totals", "ending in zeros", "begun late"])
+@pytest.mark.parametrize("is_sum", [True, False])
+def test_a_total_is_told_from_a_region_that_is_only_as_large_as_the_rest(form, is_sum):
+    random, dates = (
+        np.random.default_rng(0),
+        pd.date_range("2024-01-01", periods=90).to_numpy("M8[D]"),
+    )
+    counts = random.poisson([[600], [100], [200], [300]], (4, 90)).astype(float)
+    if is_sum:
+        counts[0] = counts[1:].sum(axis=0)
+    if form == "ending in zeros":
+        counts[:, 20:] = 0
+    if form == "begun late":
+        counts[0, :50] = np.nan
+    kind = "cumulative" if form == "running totals" else "new"
+    values = counts.cumsum(axis=1) if kind == "cumulative" else counts
+    series = {
+        r: {"cases": Series("cases", dates, v, kind)} for r, v in zip("abcd", values, strict=True)
+    }
+    assert aggregate_of(series) == ("a" if is_sum else None)
 
 
 def test_regions_with_no_cases_do_not_pull_the_trend_down(few):

@@ -1,6 +1,6 @@
 """Pool regions: look at each alone, learn what they share, and hand that back to each."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, Self
@@ -8,10 +8,12 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
+from epitide.api.aggregates import aggregate_of, note_aggregate
 from epitide.arrays import Integers
 from epitide.assimilation.hierarchy import Hierarchy, fit_hierarchy
 from epitide.assimilation.pooled_filter import PooledFilters
 from epitide.assimilation.settings import FilterSettings
+from epitide.data import Series
 from epitide.dynamics.scales import Scale
 from epitide.errors import EpitideError
 from epitide.options import Option
@@ -43,13 +45,18 @@ def check_poolable(regions: Sequence[str], settings: FilterSettings, resumes: bo
 
 @dataclass(frozen=True)
 class Pooling:
-    """`covered` counts the regions with data on each day from the first knot."""
+    """`covered` counts the regions with data on each day from the first knot.
+
+    `aggregate` is the region, if any, that is the sum of the others. The trend comes from the same
+    people, so it neither adds to the trend nor takes from it.
+    """
 
     hierarchy: Hierarchy
     filters: PooledFilters
     scale: Scale
     usual: float
     covered: Integers
+    aggregate: str | None
 
     @classmethod
     def of(
@@ -62,7 +69,16 @@ class Pooling:
     ) -> Self:
         """A region that fails here fails again in the run proper, which reports it."""
         seed, look = run.seed or 0, partial(region_alone, parameter)
-        found, errors = survey_regions(look, regions, task_of, seed, "Pooling", running)
+        series: dict[str, Mapping[str, Series]] = {}
+
+        def read(region: str) -> Task:
+            series[region] = (task := task_of(region)).series
+            return task
+
+        found, errors = survey_regions(look, regions, read, seed, "Pooling", running)
+        if (aggregate := aggregate_of(series)) is not None:
+            found.pop(aggregate, None)
+            note_aggregate(run, aggregate)
         alone = dict(sorted(found.items()))  # so that the order of the file changes no sum
         likelihoods = {name: one.likelihood for name, one in alone.items() if one.likelihood}
         if len(likelihoods) < 2:
@@ -85,9 +101,11 @@ class Pooling:
         days = [p.first + np.arange(len(p.mean)) for n, p in paths.items() if n in likelihoods]
         covered = np.bincount(np.concatenate(days) - hierarchy.knots.first)
         filters = PooledFilters(paths, parameter, first.drift)
-        return cls(hierarchy, filters, first.scale, first.usual, covered)
+        return cls(hierarchy, filters, first.scale, first.usual, covered, aggregate)
 
     def inform(self, region: str, task: Task) -> Task:
+        if region == self.aggregate:
+            return task
         trend = self.hierarchy.trend_for(region)
         return replace(task, trend=trend, correction=self.filters.correction(region))
 
@@ -102,9 +120,10 @@ class Pooling:
             "parameter": hierarchy.parameter,
             "departure_sd": round(hierarchy.typical_departure, 6),
         }
-        spans = [(one["start"], one["date"]) for one in run.summaries.values()]
+        regions = sorted(region for region in run.regions if region != self.aggregate)
+        spans = [(run.summaries[r]["start"], run.summaries[r]["date"]) for r in regions]
         days = np.array(spans, dtype="datetime64[D]").astype(np.int64)
-        parts = (run.arrays(region) for region in sorted(run.regions))
+        parts = (run.arrays(region) for region in regions)
         if whole := whole_rt(parts, int(days.min()), int(np.ptp(days)) + 1):
             tables, summary = [whole[0], *tables], summary | whole[1]
         run.tables["pooled"] = pd.concat(tables, ignore_index=True)

@@ -82,6 +82,8 @@ def scenario(
     if together:
         prepare = partial(_prepare_together, source, file)
         compared.assumptions.append(ASSUMPTION)
+        if aggregate := source.summary.get("aggregate"):
+            compared.assumptions.append(f"{aggregate} is the sum of the others, so it is left out.")
     run_regions(compared, task, regions, prepare, label="Comparing scenarios", **running)
     return finish(compared, **running)
 
@@ -150,9 +152,8 @@ def _prepare_together(source: Run, file: ScenarioFile, _: str) -> _Region:
         raise EpitideError(
             f"Scenarios of coupled regions need compartments. Track them with {Option.MODEL}."
         )
-    presents = {
-        name: _present(source, name) for name in sorted([*source.regions, *source.failures])
-    }
+    regions = {*source.regions, *source.failures} - {source.summary.get("aggregate", "")}
+    presents = {name: _present(source, name) for name in sorted(regions)}
     rows = source.table("mobility")[["origin", "destination", "people"]].to_numpy().tolist()
     journeys = {(str(origin), str(destination)): people for origin, destination, people in rows}
     sizes = {name: one.population or 0.0 for name, one in presents.items()}

@@ -12,7 +12,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from epitide.arrays import Flags, Floats, Integers
 
 _SUM_TOLERANCE = 0.02
-_PERIODS_COMPARED = 12
+PERIODS_COMPARED = 12
 
 
 def chance_above(paths: Floats, threshold: float) -> tuple[Floats, Floats]:
@@ -73,7 +73,7 @@ def add_regions(
 
 def find_aggregate(regions: Sequence[str], history: Floats) -> str | None:
     """Return the region, if any, that is the sum of the others, as a nation is of its states."""
-    recent = np.nan_to_num(history[:, -_PERIODS_COMPARED:])
+    recent = np.nan_to_num(history[:, -PERIODS_COMPARED:])
     largest = int(recent.sum(axis=1).argmax())
     others = recent.sum(axis=0) - recent[largest]
     close = np.abs(others - recent[largest]).sum() < _SUM_TOLERANCE * others.sum()

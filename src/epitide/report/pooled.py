@@ -26,6 +26,8 @@ def pooled_sentences(pooled: Mapping[str, Any]) -> Iterator[str]:
 def pooled_section(run: Run) -> Section:
     pooled, table = run.summary["pooled"], run.table("pooled")
     blocks: list[Block] = [" ".join(pooled_sentences(pooled))]
+    if aggregate := run.summary.get("aggregate"):
+        blocks.append(f"{aggregate} is the sum of the other regions, so it is left out here.")
     if len(whole := table[table["variable"] == "rt"]):
         chart = rt_timeline([Band("Estimate", whole)], "Rt of all regions together")
         blocks.append(Figure(chart, "Each region counts by how many are infectious in it."))

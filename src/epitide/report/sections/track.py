@@ -39,7 +39,8 @@ def main_chart(run: Run, region: str | None) -> Chart:
 
 
 def run_sections(run: Run) -> Iterator[Section]:
-    tones = [trend.trend(s)[1] for s in run.summaries.values() if trend.has_rt(s)]
+    parts = [s for region, s in run.summaries.items() if region != run.summary.get("aggregate")]
+    tones = [trend.trend(s)[1] for s in parts if trend.has_rt(s)]
     if len(tones) < 2:
         return
     rising, falling = tones.count("rising"), tones.count("falling")
