@@ -20,7 +20,7 @@ class DataError(EpitideError):
 
 def suggest(name: str, known: Iterable[str]) -> str:
     """Return a sentence with the known names nearest to a misspelt one, or else the choices."""
-    names = list(known)
+    names = list(dict.fromkeys(known))
     by_folded: dict[str, list[str]] = {}
     for candidate in names:
         by_folded.setdefault(candidate.casefold(), []).append(candidate)

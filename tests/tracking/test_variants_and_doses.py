@@ -45,6 +45,29 @@ def test_the_advantage_and_takeover_are_recovered_in_any_order(model, counted):
         assert smoothed(result, name)[14:-14] == pytest.approx(rt.to_numpy()[14:-14], rel=0.1)
 
 
+def test_a_column_named_variant_is_the_variants_samples():
+    data, options = DATA.rename(columns={"new": "variant"}), {"end": "2021-02-21"}
+    found = epitide.track(
+        data, MODEL, population=POPULATION, denominator={"variant": "sequenced"}, **options
+    )
+    assert found.summary["variant"] == track(**options).summary["variant"]
+
+
+@pytest.mark.parametrize(
+    ("variant", "dates", "is_series"),
+    [([0, 3, 8, 9, 14, 20], 6, True), ([1, 2, 1, 2, 2, 1], 6, False), ([101, 102] * 3, 3, False)],
+)
+def test_numbers_under_variant_are_counts_unless_they_are_codes(variant, dates, is_series):
+    days = pd.date_range("2021-01-04", periods=dates).repeat(6 // dates)
+    data = pd.DataFrame({"date": days, "amount": [30, 20, 40, 35, 50, 45], "variant": variant})
+    if dates < len(data):
+        with pytest.raises(epitide.DataError, match="variant"):
+            epitide.read(data)
+        return
+    assert ("variant" in set(epitide.read(data).observations["series"])) == is_series
+    assert epitide.track(data, generation="gamma:4,2").run.settings["series"] == {"cases": "amount"}
+
+
 def test_both_variants_take_a_given_generation_interval():
     result = track(generation="gamma:5,3.6", end="2021-02-21")
     system = System(from_toml(result.run.model))
@@ -126,15 +149,32 @@ def test_doses_explain_a_fall_in_rt(form):
     doses = {"daily": doses, "weekly": doses.resample("W").sum(), "running total": doses.cumsum()}
     cases = np.random.default_rng(0).poisson(np.diff(truth[5]))
     data = pd.DataFrame({"date": dates, "cases": cases, "doses": doses[form]}, dates)
-    options = {"model": "seir-vaccination", "population": 1e6}
-    if form != "running total":
-        with pytest.raises(epitide.DataError, match="new counts or a running total"):
-            epitide.track(data, **options)
-        options["kind"] = {"doses": "new"}
-    result = epitide.track(data, **options)
+    result = epitide.track(data, "seir-vaccination", population=1e6)
+    taken = "a running total" if form == "running total" else "a steady number of new counts"
+    assert any(warning.startswith(f"doses: It is taken as {taken}") for warning in result.warnings)
     assert smoothed(result, "V")[-1] == pytest.approx(truth[4, -1], rel=0.03)
     assert smoothed(result, "r0")[14:-14] == pytest.approx(1.3, rel=0.06)
     assert smoothed(result, "rt")[14:-14] == pytest.approx(1.3e-6 * truth[0, 15:-14], rel=0.06)
+
+
+def test_doses_that_rise_in_a_few_steps_are_asked_about():
+    doses = 1000 * (1 + np.arange(70) // 15)
+    data = pd.DataFrame({"date": pd.date_range("2021-01-04", periods=70), "doses": doses})
+    data["cases"] = np.random.default_rng(0).poisson(200, 70)
+    with pytest.raises(epitide.DataError, match="new counts or a running total"):
+        epitide.track(data, "seir-vaccination", population=1e6, kind={"cases": "new"})
+    result = epitide.track(data, "seir-vaccination", population=1e9, kind={"doses": "new"})
+    kept = 0.8 * doses @ np.exp(-np.arange(69.5, 0, -1) / 180)
+    assert smoothed(result, "V")[-1] == pytest.approx(kept, rel=0.03)
+
+
+def test_doses_may_be_in_a_column_of_another_name():
+    random, options = np.random.default_rng(0), {"model": "seir-vaccination", "population": 1e6}
+    data = pd.DataFrame(random.poisson([200, 5000], (30, 2)), columns=["cases", "doses"])
+    data["date"] = pd.date_range("2021-01-04", periods=30)
+    renamed = data.rename(columns={"doses": "vaccinated"})
+    found = epitide.track(renamed, series={"doses": "vaccinated"}, **options)
+    pd.testing.assert_frame_equal(found.estimates, epitide.track(data, **options).estimates)
 
 
 def test_missing_doses_are_not_taken_as_none():

@@ -2,13 +2,25 @@
 
 import numpy as np
 
+from epitide.api.options import Options
 from epitide.arrays import Dates, Floats
 from epitide.data import Series, Table
 from epitide.errors import DataError, ModelError
 from epitide.model import Model
 from epitide.options import Option
 
-_LEAST_RISES = 0.1  # as a share of the dates
+
+def with_counted_columns(model: Model, options: Options) -> tuple[Model, Options]:
+    """Take from `series` the columns that it gives to such parameters."""
+    series = dict(options.get("series") or {})
+    named = {
+        name: parameter.replace(counts=series.pop(name))
+        for name, parameter in model.parameters.items()
+        if parameter.counts and series.get(name) and name not in model.observations
+    }
+    if not named:
+        return model, options
+    return model.replace(parameters=model.parameters | named), {**options, "series": series}
 
 
 def with_counts(model: Model, table: Table, region: str) -> tuple[Model, list[str]]:
@@ -18,30 +30,20 @@ def with_counts(model: Model, table: Table, region: str) -> tuple[Model, list[st
         if parameter.counts is None:
             continue
         try:
-            found = table.sporadic_counts(region, parameter.counts)
+            found = table.sporadic_counts(region, parameter.counts, are_planned=True)
             if not table.unit(parameter.counts).is_people or np.isnan(found.values).all():
                 raise DataError("It holds no counts.")
-            _check_kind(table, parameter.counts, found)
             dates, daily = _by_day(found)
             dated = dict(zip(dates.tolist(), daily.tolist(), strict=True))
             supplied[name] = parameter.replace(series=dated, counts=None)
         except (DataError, ModelError) as error:
             raise DataError(
-                f"{name} is counted in the column {parameter.counts!r}. {error} To do without the "
-                f"column, give a daily number with {Option.PARAMETERS} {name}=VALUE."
+                f"{name} is counted in the column {parameter.counts!r}. {error} Or name another "
+                f"column with {Option.SERIES} {name}=COLUMN, or give a daily number with "
+                f"{Option.PARAMETERS} {name}=VALUE."
             ) from None
         warnings += found.warnings
     return model.replace(parameters=model.parameters | supplied) if supplied else model, warnings
-
-
-def _check_kind(table: Table, column: str, counts: Series) -> None:
-    """A steady daily number never falls either, and would be read as a total that rose once."""
-    guessed = table.inferred_kind(column).kind == "cumulative" and not table.options.get("kind")
-    if guessed and np.count_nonzero(counts.values > 0) < _LEAST_RISES * len(counts.values):
-        raise DataError(
-            f"It never falls and seldom rises, so it may be new counts or a running total. Say "
-            f'which with {Option.KIND} "{column}=new" or "{column}=cumulative".'
-        )
 
 
 def _by_day(counts: Series) -> tuple[Dates, Floats]:

@@ -10,7 +10,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from epitide.api.contacts import age_assumptions, age_warnings
-from epitide.api.counted import with_counts
+from epitide.api.counted import with_counted_columns, with_counts
 from epitide.api.imports import Imports, find_imported
 from epitide.api.measurements import pair
 from epitide.api.model_choice import ModelSource, choose_model
@@ -206,6 +206,7 @@ def gather(
     Without `takes_units`, every series is used as a number of people, and a warning says so.
     """
     model, assumed, about_cases = choose_model(source, options)
+    model, options = with_counted_columns(model, options)
     series, region = options.get("series"), options.get("region")
     population, populations = options.get("population"), options.get("populations")
     if not model.observations:

@@ -25,13 +25,21 @@ class Pairing(NamedTuple):
 
 def pair(table: Table, model: Model, options: InputOptions) -> Pairing:
     model, columns = _match(table, model, options)
+    for name, one in model.observations.items():
+        if one.out_of and name not in columns:
+            raise DataError(
+                f"Without {name}, the variants of the model {model.name!r} cannot be told apart. "
+                f"Give {Option.SERIES} {name}=COLUMN beside that of the cases, and "
+                f"{Option.DENOMINATOR} {name}=COLUMN; or use a model of one variant."
+            )
     table = _by_column(table, columns, options)
     units = {name: table.unit(columns[name]) for name in model.observations if name in columns}
     for name in [name for name in units if model.observations[name].out_of]:
         if table.denominator(columns[name]) is None:
             raise DataError(
-                f"{name} is a share of samples, and their number is missing. Give a column that "
-                f"counts the variant, and {Option.DENOMINATOR} {name}=COLUMN."
+                f"{name} is a share of samples, and their number is missing. {columns[name]!r} "
+                f"must count the variant's samples. Name the column of all samples with "
+                f"{Option.DENOMINATOR} {name}=COLUMN."
             )
         del units[name]  # a true share, with no constant to be learnt
     if not units:
@@ -39,13 +47,6 @@ def pair(table: Table, model: Model, options: InputOptions) -> Pairing:
             f"A variant's share does not show the course of the epidemic. Add a series of cases "
             f"with {Option.SERIES}."
         )
-    for name, one in model.observations.items():
-        if one.out_of and name not in columns:
-            raise DataError(
-                f"Without {name}, the variants of the model {model.name!r} cannot be told apart. "
-                f"Give {Option.SERIES} {name}=COLUMN and {Option.DENOMINATOR} {name}=COLUMN, or "
-                "use a model of one variant."
-            )
     anchor = min(units, key=lambda name: not units[name].is_people)
     said = []
     if WASTEWATER in columns and not _named(options, WASTEWATER, "delay"):

@@ -95,6 +95,7 @@ def _unit(table: Table, column: str) -> Unit:
 def _lone_column(table: Table, columns: list[str]) -> str | None:
     """Return the only column that can follow the epidemic. A number of tests cannot."""
     columns = [c for c in columns if not terms.is_population(c) and not terms.INDEX.within(c)]
+    columns = [column for column in columns if not terms.STRATUM.equal(column)] or columns
     others = [column for column in columns if not _counts_trials(column)]
     if others and others != columns and not any(_unit(table, c).is_people for c in others):
         columns = others

@@ -13,6 +13,7 @@ from epitide.data import vocabulary as terms
 from epitide.data.cleaning.kinds import (
     InferredKind,
     infer_kind,
+    infer_planned_kind,
     infer_scaled_kind,
     kind_doubts,
     misuse_warnings,
@@ -57,6 +58,7 @@ class Table:
     imported: str | None = None
     _inferred_kinds: dict[str, InferredKind] = field(default_factory=dict, init=False)
     _inferred_units: dict[str, InferredUnit] = field(default_factory=dict, init=False)
+    _shapes: dict[str, Shape] = field(default_factory=dict, init=False)
 
     @cached_property
     def regions(self) -> list[str]:
@@ -237,14 +239,17 @@ class Table:
             return self._share(region, column_or_sum, denominator, expect)
         return self._series(region, column_or_sum, expect, self._chosen)
 
-    def sporadic_counts(self, region: str, column: str) -> Series:
+    def sporadic_counts(self, region: str, column: str, are_planned: bool = False) -> Series:
         """Return new counts that come in bursts, so that their zeros and leaps are no faults."""
-        inferred = reconcile(self.inferred_kind(column), "new", column)
-        series = self._on_grid(self._region(region), column, [(1, column)], inferred.kind)
+        inferred = self._planned_kind(column) if are_planned else self.inferred_kind(column)
+        inferred = reconcile(inferred, "new", column)
+        parts = self.terms_of(column)
+        series = self._on_grid(self._region(region), column, parts, inferred.kind)
         # Bursts are too uneven to show whether a gap is carried.
         treat = {"gaps": "missing", **self._chosen}
         counts = clean(series, "new", treat, self._first_index(series), sporadic=True)
-        notes = [*series.warnings, *misuse_warnings(self.wording(column), counts), *counts.warnings]
+        misuse = misuse_warnings(self.wording(parts[0][1]), counts)
+        notes = [*series.warnings, *misuse, *counts.warnings]
         return _with_notes(counts, [*notes, *filter(None, [inferred.doubt])])
 
     def faults(self, series: Series) -> list[str]:
@@ -288,6 +293,17 @@ class Table:
             **({"partial": "keep"} if self.has_versions else {}),
             **(self.options.get("treat") or {}),
         }
+
+    def _planned_kind(self, column: str) -> InferredKind:
+        inferred, parts = self.inferred_kind(column), self.terms_of(column)
+        gatherer = self._gatherers[parts[0][1]]
+        is_given = any(self.terms_of(name) == parts for name in self.options.get("kind") or {})
+        is_named = terms.CUMULATIVE.within(gatherer.measure.wording)
+        if inferred.kind != "cumulative" or is_given or is_named:
+            return inferred
+        if column not in self._shapes:
+            self._shapes[column] = Shape.of(gatherer.samples())
+        return infer_planned_kind(inferred, column, self._shapes[column])
 
     def _share(self, region: str, count: str, denominator: str, expect: Kind | None) -> Series:
         for name in (count, denominator):

@@ -1,6 +1,6 @@
 """Tell cumulative totals from new counts and from current levels."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from epitide.data import vocabulary as terms
 from epitide.data.cleaning.accumulation import log_odds_of_total
@@ -17,6 +17,8 @@ _MANY_FALLS = 15
 # published as a total without saying so.
 _PRIOR, _PRIOR_OF_ADMISSIONS, _PRIOR_IF_CONVINCING = 1.0, -1.0, 10.0
 _DECISIVE = 5.0
+_MOST_STEPS = 2  # a total that rose no oftener would be that of a day or two's work
+_LEAST_RISES = 0.1  # of a total's steps; one that is updated weekly has a seventh
 _HOLDS: dict[Kind, str] = {"new": "holds new counts", "cumulative": "is a running total"}
 
 
@@ -64,6 +66,29 @@ def infer_scaled_kind(name: str, measure: Measure, shape: Shape) -> InferredKind
         return InferredKind("level", "it is not a count of events", sure=False)
     doubt = f"It never falls. If it is a running total, give {_flag(name, 'cumulative')}."
     return InferredKind("new", "it is not named as a total", False, doubt * rises, rises)
+
+
+def infer_planned_kind(inferred: InferredKind, name: str, shape: Shape) -> InferredKind:
+    """Judge again a count of planned events, such as doses, that only its shape made a total.
+
+    Unlike cases, these can come at a steady or a growing pace with no noise, and so never fall.
+    """
+    if shape.rises <= _MOST_STEPS * len(shape.known) and shape.stands >= 3 * shape.rises:
+        doubt = (
+            "It is taken as a steady number of new counts. If it is a running total, give "
+            f"{_flag(name, 'cumulative')}."
+        )
+        return InferredKind("new", "it keeps to one level", False, doubt)
+    if shape.rises < _LEAST_RISES * (shape.rises + shape.stands):
+        raise DataError(
+            "It never falls and seldom rises, so it may be new counts or a running total. Say "
+            f"which with {_flag(name, 'new')} or {_flag(name, 'cumulative')}."
+        )
+    doubt = (
+        "It is taken as a running total because it hardly falls. If these are new counts, give "
+        f"{_flag(name, 'new')}."
+    )
+    return replace(inferred, doubt=inferred.doubt or doubt)
 
 
 def reconcile(inferred: InferredKind, expect: Kind, name: str) -> InferredKind:

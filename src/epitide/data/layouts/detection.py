@@ -23,6 +23,7 @@ from epitide.data.layouts.reshaping import columns_are_regions, stack_dates, sta
 from epitide.data.layouts.roles import (
     Roles,
     assign_roles,
+    find_counts_of_strata,
     find_unnamed_places,
     holds_origins,
     is_identifier,
@@ -118,6 +119,8 @@ def understand(
         grid, timeline = stack_regions(grid, timeline, roles)
         roles = assign_roles(grid, timeline, options | {"region_column": grid.names[-2]}, origin)
         roles.places = roles.places[:1]
+    else:
+        find_counts_of_strata(roles, timeline.moments)
     return _divided(_build_panel(grid, timeline, roles, layout or "long", options), origins)
 
 

@@ -17,6 +17,8 @@ from epitide.data.options import ReadOptions, as_list
 from epitide.options import Option
 
 _UNNAMED = re.compile(r"column \d+|Unnamed: \d+|index|\.\.\.1")
+_MOST_CODES = 4  # of a sex, a status or the like
+_TOO_LONG_FOR_A_CODE = re.compile(r"[1-9][\d.,]{2,}")
 
 
 @dataclass
@@ -145,6 +147,21 @@ def find_unnamed_places(roles: Roles, moments: Integers) -> None:
         if count_distinct(combine_codes([twin, column], rows)) == size:
             roles.places.append(column)
             roles.labels.remove(column)
+
+
+def find_counts_of_strata(roles: Roles, moments: Integers) -> None:
+    """Move to `values` the numbers under a name such as "variant" that count, and code nothing."""
+    counts = [column for column in roles.labels if _may_count_a_stratum(column)]
+    if counts and distinct_rows(roles.keys, moments) == moments.size:
+        roles.values += counts
+        roles.labels = [column for column in roles.labels if column not in counts]
+
+
+def _may_count_a_stratum(column: Column) -> bool:
+    if not terms.STRATUM.equal(column.name) or not holds_numbers(column):
+        return False
+    numbers = [text for text in column.sample if not is_missing(text)]
+    return len(numbers) > _MOST_CODES or any(map(_TOO_LONG_FOR_A_CODE.fullmatch, numbers))
 
 
 def _repeats(column: Column) -> bool:
