@@ -165,14 +165,14 @@ def test_a_nowcast_and_a_forecast_need_no_disease(user, cli, tmp_path, monkeypat
 
 def test_many_regions_open_on_a_table_of_names_and_can_be_pooled(user, cli, tmp_path, monkeypatch):
     page, random = user.page, np.random.default_rng(0)
-    rates = {"01": 0.0, "02": 0.05, "03": -0.05, "04": 0.0}
+    rates = {"01": 0.0, "02": 0.05, "03": -0.05, "04": 0.0, "05": 0.0}
     cases = pd.concat(
         pd.DataFrame({"date": DAYS, "location": code}).assign(
             new_cases=random.poisson(400 * np.exp(rate * np.arange(50)))
         )
         for code, rate in rates.items()
     )
-    people = "location,name,population\n1,Alpha <i>,9e7\n2,Gamma,9e7\n3,Beta,9e7\n"
+    people = "location,name,population\n1,Alpha <i>,9e7\n2,Gamma,9e7\n3,Beta,9e7\n5,Delta,9\n"
     user.upload("regions.csv", cases)
     give_interval(user)
     user.upload("people.csv", people, "#regions_form .upload")
@@ -184,6 +184,7 @@ def test_many_regions_open_on_a_table_of_names_and_can_be_pooled(user, cli, tmp_
     expect(page.get_by_role("img", name="Rt went from")).to_have_count(3)
     user.reads("#overview", "In 3 regions together")
     user.reads("#overview", "“Table of populations” has no '04'")
+    expect(page.locator("#overview").get_by_role("cell", name="Delta", exact=True)).to_have_count(1)
     user.activate(page.get_by_role("button", name="Region").first)
     expect(names).to_have_text(["Alpha <i>", "Beta", "Gamma"])
     user.press("Beta")
@@ -219,6 +220,63 @@ def test_a_model_is_the_next_level_down_and_can_be_fitted(user, cli, tmp_path, m
     user.open("Download")
     user.reads("#commands", "epitide fit")
     check_commands_repeat(user, cli, tmp_path, monkeypatch, "fit/parameters.csv")
+
+
+def choose_column(user, label, column):
+    user.reach(user.page.locator("#series_form").get_by_role("textbox", name=label))
+    user.page.keyboard.type(column)
+    expect(user.page.locator("#series_form .option.active:visible")).to_have_text(column)
+    user.page.keyboard.press("Enter")
+
+
+def choose_model(user, name, data):
+    user.upload("data.csv", data)
+    user.reads("#reading", data.columns[-1])
+    user.open("Model")
+    user.select(user.page.locator("#model"), name)
+    expect(user.page.locator("#description img:visible")).to_have_count(1)
+    user.fill(user.field("Population"), "900000000")
+
+
+def test_two_variants_need_the_number_sequenced(user, cli, tmp_path, monkeypatch):
+    random, share = np.random.default_rng(0), 1 / (1 + np.exp(-0.1 * (np.arange(50) - 30)))
+    sequenced = random.poisson(300, 50)
+    data = pd.DataFrame({"date": DAYS, "cases": random.poisson(400 / (1 - share))})
+    choose_model(
+        user, "two-variants", data.assign(variant=random.binomial(sequenced, share), all=sequenced)
+    )
+    user.press("Estimate Rt")
+    user.reads("#overview .problem", "all samples with “Out of”")
+    user.press("Back to the model")
+    choose_column(user, "Out of", "all")
+    user.press("Estimate Rt")
+    user.reads("#estimates", re.compile(r"growth advantage is 0\.(09|10)"))
+    user.open("Forecast")
+    user.reads("#forecast .answer", "17 May 2021")
+    user.open("What if")
+    user.reads("#comparison .answer", "30% fewer contacts")
+    user.open("Download")
+    user.reads("#commands", "--denominator variant=all")
+    check_commands_repeat(user, cli, tmp_path, monkeypatch, "track/estimates.csv")
+
+
+def test_doses_are_taken_from_a_chosen_column(user, cli, tmp_path, monkeypatch):
+    cases = np.random.default_rng(0).poisson(200, 50)
+    data = pd.DataFrame({"date": DAYS, "cases": cases, "vaccinated": 5000 * (np.arange(50) > 9)})
+    choose_model(user, "seir-vaccination", data)
+    choose_column(user, "doses", "vaccinated")
+    user.press("Estimate Rt")
+    user.reads("#estimates", "vaccinated: It is taken as a steady number")
+    assert user.rt() == pytest.approx(1, abs=0.1)
+    user.open("Forecast")
+    user.reads("#forecast .answer", "17 May 2021")
+    user.open("What if")
+    user.reads("#comparison .answer", "30% fewer contacts")
+    user.open("Fit")
+    user.reads("#fit .facts", "R0")
+    user.open("Download")
+    user.reads("#commands", "--series doses=vaccinated")
+    check_commands_repeat(user, cli, tmp_path, monkeypatch, "track/estimates.csv")
 
 
 def test_bad_files_are_explained_and_the_reading_can_be_corrected(server, visit, tmp_path):

@@ -39,6 +39,9 @@ class WithMouse:
         # Playwright takes over the file dialog only once it has heard that it should.
         page.on("filechooser", lambda chooser: None)
 
+    def reach(self, target):
+        target.click()
+
     def activate(self, target):
         target.click()
 

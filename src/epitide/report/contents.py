@@ -61,7 +61,7 @@ class Contents:
 
     def left_out(self) -> Iterator[Section]:
         """Yield what the overview only counts: failures, and warnings that no page lists."""
-        yield from _failure_sections(self.failures)
+        yield from failure_sections(self.failures)
         if not self.has_region_pages:
             named = [f"{r}: {w}" for r in self.regions for w in self.run.region_warnings[r]]
             if named:
@@ -110,7 +110,7 @@ def _warning_notes(warnings: Sequence[str]) -> Notes:
     return Notes(listed, "caution")
 
 
-def _failure_sections(failures: Mapping[str, str]) -> Iterator[Section]:
+def failure_sections(failures: Mapping[str, str]) -> Iterator[Section]:
     if failures:
         rows = [{"Region": region, "Cause": cause} for region, cause in failures.items()]
         yield Section(f"No results for {counted(len(rows), 'region')}", [TableBlock(rows)])

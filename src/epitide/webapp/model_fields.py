@@ -2,10 +2,11 @@
 
 from collections.abc import Mapping
 
-from htmltools import TagList, tags
+from htmltools import Tag, TagList, tags
 from shiny import ui
 
 from epitide import Model
+from epitide.data.vocabulary import find_name
 from epitide.webapp.controls import Fields, fold
 from epitide.webapp.messages import LABELS, hint
 
@@ -15,20 +16,32 @@ _KINDS = {"new": "new counts", "cumulative": "running total", "level": "current 
 def series_form(
     fields: Fields, model: Model, columns: list[str], usual: Mapping[str, str]
 ) -> TagList:
-    selects = []
-    for name in model.observations:
-        chosen = fields.kept(f"series {name}", usual.get(name)) or ""
-        selects.append(
-            ui.input_selectize(
-                fields.id(f"series {name}"),
-                [name, tags.small(f" {_KINDS[model.observation_kind(name)]}")],
-                list(dict.fromkeys(["", *columns, chosen])),
-                selected=chosen,
-                remove_button=True,
-                options={"create": True, "placeholder": "Choose a column"},
-            )
+    def select(field: str, label: str, note: str, first: str | None = None) -> Tag:
+        chosen = fields.kept(field, first) or ""
+        return ui.input_selectize(
+            fields.id(field),
+            [label, tags.small(f" {note}")],
+            list(dict.fromkeys(["", *columns, chosen])),
+            selected=chosen,
+            remove_button=True,
+            options={"create": True, "placeholder": "Choose a column"},
         )
-    note = hint("One is enough. With none chosen, columns are matched by name.")
+
+    selects = []
+    for name, seen in model.observations.items():
+        holds = "its samples" if seen.out_of else _KINDS[model.observation_kind(name)]
+        selects.append(select(f"series {name}", name, holds, usual.get(name)))
+        if seen.out_of:
+            label = LABELS["--denominator"]
+            selects.append(select(f"out of {name}", label, f"all samples, {name} or not"))
+    for name, column in _counted(model).items():
+        first = find_name(column, columns)
+        selects.append(select(f"series {name}", name, "new counts or a running total", first))
+    note = hint(
+        "This model needs them all."
+        if has_shares(model)
+        else "One observation is enough. With none chosen, columns are matched by name."
+    )
     return TagList(tags.h2("Column to use for each observation"), note, *selects)
 
 
@@ -37,11 +50,28 @@ def series(fields: Fields, model: Model, usual: Mapping[str, str]) -> dict[str, 
     return {name: column for name, column in chosen.items() if column}
 
 
+def has_shares(model: Model) -> bool:
+    return any(seen.out_of for seen in model.observations.values())
+
+
+def denominators(fields: Fields, model: Model) -> dict[str, str]:
+    chosen = {name: fields.value(f"out of {name}") for name in model.observations}
+    return {name: column for name, column in chosen.items() if column}
+
+
+def counted_columns(fields: Fields, model: Model) -> dict[str, str]:
+    """Return the columns of counted parameters that differ from the model's own."""
+    own = _counted(model)
+    chosen = {name: fields.value(f"series {name}") for name in own}
+    return {name: column for name, column in chosen.items() if column and column != own[name]}
+
+
 def parameter_form(fields: Fields, model: Model) -> TagList:
     numbers = []
     for name, usual in usual_values(model).items():
         parameter = model.parameters[name]
         notes = [parameter.description, "a starting guess; the data decide" * parameter.varies]
+        notes.append("unless it is 0, in place of the column" * bool(parameter.counts))
         label = TagList(name, tags.small(" ", "; ".join(filter(None, notes))))
         value = fields.kept(f"parameter {name}", usual)
         numbers.append(ui.input_numeric(fields.id(f"parameter {name}"), label, value, step=0.1))
@@ -88,6 +118,10 @@ def usual_values(model: Model) -> dict[str, float]:
         for name, parameter in model.parameters.items()
         if len(parameter.values) == 1 and name != "N" and not parameter.from_data
     }
+
+
+def _counted(model: Model) -> dict[str, str]:
+    return {name: p.counts for name, p in model.parameters.items() if p.counts}
 
 
 def _delayable(model: Model) -> list[str]:

@@ -4,13 +4,15 @@ from collections.abc import Mapping
 
 import numpy as np
 import pandas as pd
-from htmltools import Tag, TagChild, TagList, tags
+from htmltools import HTML, Tag, TagChild, TagList, tags
 
 from epitide import Result
+from epitide.report import markup
 from epitide.report.blocks import Cell
+from epitide.report.contents import failure_sections
 from epitide.report.trend import trend_cells
 from epitide.webapp.controls import FAILURES, setter
-from epitide.webapp.messages import hint
+from epitide.webapp.messages import hint, plain_words
 
 _WEEKS = 12
 _LOWEST_RT, _HIGHEST_RT = 0.5, 2.0
@@ -62,6 +64,11 @@ def region_table(result: Result, names: Mapping[str, str], field: str) -> Tag:
         Tag("epitide-table", table, class_="tall", tabindex=0),
         class_="panel",
     )
+
+
+def failure_table(failures: Mapping[str, str], names: Mapping[str, str]) -> TagChild:
+    sections = failure_sections({names.get(r, r): cause for r, cause in failures.items()})
+    return HTML(plain_words(markup.sections_html(list(sections)))) if failures else None
 
 
 def small_chart(estimates: pd.DataFrame, last: pd.Timestamp) -> TagChild:

@@ -141,11 +141,14 @@ class Analysis:
 
     def _keywords(self, selection: Selection) -> dict[str, Any]:
         fields, reading = self.data.fields(), selection.reading
-        main = next(iter(selection.series), "cases")
+        main, series = next(iter(selection.series), "cases"), dict(selection.series)
+        denominators = dict(reading.keywords.get("denominator") or {})
         if selection.model is None:
             own = {"delay": given({main: interval_fields.gamma(fields, "--delay")})}
         else:
             own = self.model.keywords(selection.model)
+            series |= self.model.counted_columns(selection.model)
+            denominators |= self.model.denominators(selection.model)
             paired = (
                 name for name, column in selection.series.items() if column == self.data.column()
             )
@@ -156,7 +159,8 @@ class Analysis:
             **own,
             **reading.keywords,
             "region": self.chosen_regions(),
-            "series": selection.series,
+            "series": series,
+            "denominator": denominators,
             "imported": reading.imported,
             "incomplete": given({main: interval_fields.gamma(fields, "--incomplete")}),
             **self.model.population(),

@@ -13,7 +13,6 @@ import epitide
 from epitide.api.survey import Survey
 from epitide.webapp import corrections, disease_fields, questions, series_fields
 from epitide.webapp.controls import (
-    FAILURES,
     Fields,
     fold,
     form_output,
@@ -27,6 +26,7 @@ from epitide.webapp.controls import (
 from epitide.webapp.examples import EXAMPLES, Example
 from epitide.webapp.jobs import Job
 from epitide.webapp.messages import LABELS, hint, problem, working
+from epitide.webapp.region_table import failure_table
 from epitide.webapp.uploads import MOST_FILE_BYTES, Locker
 
 MOST_REGIONS = 400
@@ -77,6 +77,7 @@ class Reading:
     outline: Outline = field(compare=False)
     survey: Survey = field(compare=False)
     account: Mapping[str, str] = field(compare=False)
+    failures: Mapping[str, str] = field(compare=False)
 
 
 def layout() -> Tag:
@@ -292,7 +293,9 @@ class DataStep:
         if (outcome := self.job.outcome()) is None:
             return working("Reading the data…")
         if outcome.value is not None:
-            return TagList(shown(outcome.value.account), *map(_first_lines, source.uploads))
+            account, failures = outcome.value.account, outcome.value.failures
+            first_lines = map(_first_lines, source.uploads)
+            return TagList(shown(account), failure_table(failures, self.names()), *first_lines)
         advice = tags.p(
             "Choose another file, or say how to read this one under “Correct the reading”.",
             class_="hint",
@@ -312,14 +315,15 @@ def _read(request: Request) -> Reading:
     source = request.source
     files = (source.example.locate(),) if source.example else source.uploads
     keywords = corrections.keywords(request.entries)
-    account = only(epitide.read(list(files), **keywords).sections(), "How the data", FAILURES)
+    read = epitide.read(list(files), **keywords)
+    account = only(read.sections(), "How the data")
     survey = Survey.of(files, request.imported, **keywords)
     columns = survey.table.columns
     samples = list(filter(survey.is_concentration, columns))
     outline = Outline(
         source, columns, survey.usual_column(), samples, survey.headings, survey.table.regions
     )
-    return Reading(files, keywords, request.imported, outline, survey, account)
+    return Reading(files, keywords, request.imported, outline, survey, account, read.failures)
 
 
 def _first_lines(file: Path) -> Tag | None:

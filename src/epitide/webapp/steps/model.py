@@ -8,6 +8,7 @@ from htmltools import Tag, TagChild, TagList, tags
 from shiny import Session, reactive, render, ui
 
 import epitide
+from epitide.data.vocabulary import find_name
 from epitide.webapp import disease_fields, model_fields, series_fields
 from epitide.webapp.controls import Fields, form_output, go_to, shown, steady, step, upload
 from epitide.webapp.examples import EXAMPLES
@@ -82,6 +83,15 @@ class ModelStep:
         usual = self._usual_series()
         return model_fields.series(self.fields().within(usual), model, usual)
 
+    def denominators(self, model: epitide.Model) -> dict[str, str]:
+        return model_fields.denominators(self.fields().within(self._usual_series()), model)
+
+    def counted_columns(self, model: epitide.Model) -> dict[str, str]:
+        """A number that is given for such a parameter takes the place of its column."""
+        columns = model_fields.counted_columns(self.fields().within(self._usual_series()), model)
+        numbers = model_fields.parameters(self.fields(), model)
+        return {name: column for name, column in columns.items() if name not in numbers}
+
     def keywords(self, model: epitide.Model) -> dict[str, Any]:
         return {
             "model": self._choice(),
@@ -116,6 +126,10 @@ class ModelStep:
         if column is None:
             return {}
         local = series_fields.local(self._data.fields(), column, self._data.columns())
+        if (model := self.loaded.value()) is not None and model_fields.has_shares(model):
+            # Choosing one column turns off matching by name, and such a model needs several.
+            known = {name: find_name(name, self._data.columns()) for name in model.observations}
+            return {name: own for name, own in (known | {"cases": local}).items() if own}
         return {} if local == self._data.outline().usual_column else {"cases": local}
 
     def _population_fields(self) -> tuple[Fields, int | None]:

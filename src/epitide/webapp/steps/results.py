@@ -7,9 +7,9 @@ from shiny import render, ui
 
 from epitide import Result
 from epitide.webapp.calls import CommandCall
-from epitide.webapp.controls import FAILURES, go_to, only, shown, steady
+from epitide.webapp.controls import go_to, only, shown, steady
 from epitide.webapp.jobs import command_job
-from epitide.webapp.region_table import region_table
+from epitide.webapp.region_table import failure_table, region_table
 from epitide.webapp.steps.analysis import Analysis
 
 _FIRST = ("Warnings", "Rt", "Infections", "Hidden infections and compartments")
@@ -63,7 +63,7 @@ class ResultsStep:
         return TagList(
             HTML(sections.get("Headline", "")),
             table,
-            shown(only(sections, FAILURES)),
+            failure_table(result.failures, data.names()),
             shown(only(sections, "All regions together")),
             self._analysis.doubts(),
         )
