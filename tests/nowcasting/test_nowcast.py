@@ -105,6 +105,14 @@ def test_too_little_history_is_said_and_a_given_delay_takes_its_place(simulate):
     assert found["mean"].sum() == pytest.approx(found["final"].sum(), rel=0.05)
 
 
+def test_a_delay_whose_shares_round_to_over_one_is_used():
+    arrived = np.minimum(np.arange(60, 0, -1) / 20, 1)
+    counts = pd.DataFrame({"date": pd.date_range("2024-01-01", periods=60)})
+    counts["new_cases"] = np.random.default_rng(0).poisson(1e4 * arrived)
+    found = epitide.nowcast(counts, incomplete="table:" + ",".join(["0.05"] * 20))
+    assert found.nowcasts["mean"].mean() == pytest.approx(1e4, rel=0.03)
+
+
 @pytest.mark.parametrize("lengthening", [0.0, 0.3])
 def test_the_last_rt_of_a_line_list_allows_for_late_reports(lengthening):
     errors, held = [], []

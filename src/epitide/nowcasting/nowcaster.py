@@ -81,7 +81,9 @@ class Nowcaster:
         since = (self.triangle.as_of - self.triangle.dates[ages]).astype(np.int64).clip(0)
         share = share_arrived(delay, since, period)
         [mean], [uncertainty] = expected_counts(known[None], share[None], period)
-        rises, errors = mean * (1 - share * np.isfinite(known[ages])), Errors.usual(len(ages))
+        # A delay's shares can add up to a hair over 1.
+        rises = mean * (1 - share * np.isfinite(known[ages])).clip(0)
+        errors = Errors.usual(len(ages))
         scale = float(self._scales[row])
         return Nowcast(known, share, rises, 0 * rises, uncertainty, errors, period, scale)
 
