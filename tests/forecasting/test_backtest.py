@@ -112,6 +112,14 @@ def test_a_backlog_is_scored_as_it_was_reported(daily):
     assert result.scores.observed.max() == 9000
 
 
+def test_only_a_forecast_advises_an_earlier_end_for_a_region_that_has_stopped(daily):
+    stopped = daily[(daily.location != "10") | (daily.date < "2021-02-22")]
+    past = epitide.backtest(stopped, **SEIR, start="2021-02-22", every=21, window=28)
+    [warning] = (each for each in past.warnings if "1 of 3 rounds have no forecast" in each)
+    assert warning.endswith("has no value for the 28 periods of 1 day up to 2021-04-04.")
+    assert "Give an earlier --to" in epitide.forecast(stopped, **SEIR, window=28).failures["10"]
+
+
 def test_a_region_that_starts_late_misses_only_the_early_rounds(daily):
     late = daily[(daily.location != "10") | (daily.date > "2021-03-01")]
     result = epitide.backtest(late, **SEIR, start="2021-02-22", every=21)

@@ -143,7 +143,10 @@ def _thresholds(given: float | Mapping[str, float] | None, inputs: Inputs) -> di
 
 
 def _prepare(plan: Plan, settings: FilterSettings, revisions: Revisions, region: str) -> _Present:
-    round_inputs, warnings = plan.round_inputs(region, plan.rounds[0])
+    advice = (
+        f"Give an earlier {Option.END}, or run regions that report on other days by themselves."
+    )
+    round_inputs, warnings = plan.round_inputs(region, plan.rounds[0], advice)
     own, rounds = plan.inputs.of(region), []
     for doubt, inputs in plan.inputs.others(own):
         with suppress(EpitideError):  # then the other reading is no rival

@@ -24,7 +24,6 @@ from epitide.forecasting.members.damping import DAMPING_DAYS
 from epitide.forecasting.members.inputs import ForecastInputs
 from epitide.forecasting.outlook import find_aggregate
 from epitide.forecasting.rounds import Calendar, Round, check_horizon
-from epitide.options import Option
 from epitide.runs.options import Progress
 from epitide.runs.run import Run
 
@@ -55,8 +54,13 @@ class Plan:
         run.warnings += self.targets.warnings
         return run
 
-    def round_inputs(self, region: str, when: Round) -> tuple[ForecastInputs, list[str]]:
-        """Return what a round knows of a region, and the warnings about it."""
+    def round_inputs(
+        self, region: str, when: Round, advice: str = ""
+    ) -> tuple[ForecastInputs, list[str]]:
+        """Return what a round knows of a region, and the warnings about it.
+
+        `advice` ends the error about a region that has no recent report.
+        """
         table, targets, _ = known = self._known[when]
         found, window = self.inputs.of(region, table), self.forecaster.window
         recent = {name: window_of(one, when, window) for name, one in found.series.items()}
@@ -66,8 +70,7 @@ class Plan:
         lack = f"has no value for the {wanted} up to {when.last_seen}"
         if not own:
             raise DataError(
-                f"{' and '.join(self.inputs.columns.values())} {lack}. Give an earlier "
-                f"{Option.END}, or run regions that report on other days by themselves."
+                f"{' and '.join(self.inputs.columns.values())} {lack}. {advice}".strip()
             )
         skipped = [f"{name} {lack}, and is not forecast." for name in recent if name not in own]
         horizon = self.forecaster.horizon
