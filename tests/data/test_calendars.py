@@ -9,6 +9,7 @@ import epitide
 from epitide.data import open_table
 from epitide.data.calendars import MONTH, QUARTER, YEAR
 
+DAY = np.timedelta64(1, "D")
 MONDAY = np.datetime64("2023-01-02")
 WEEKLY = [700, 720, 690, 705, 715, 695, 710, 700, 690, 705, 700, 710]
 
@@ -101,7 +102,7 @@ def test_working_days_are_carried_only_if_monday_holds_the_weekend(carried, week
     counts, days = outbreak(np.random.default_rng(1), 7 * weeks, 50), np.arange(7 * weeks)
     rows = days[days % 7 < 5]
     series = cleaned(rows, np.diff(counts.cumsum()[rows], prepend=0) if carried else counts[rows])
-    assert set(series.spans[series.dates == MONDAY + 14]) == {3 if carried else 1}
+    assert set(series.spans[series.dates == MONDAY + 14 * DAY]) == {3 if carried else 1}
     assert bool(series.publication and series.publication.carried) == carried
 
 
@@ -184,8 +185,8 @@ def test_quarters_and_years(write, text, period, last):
 
 
 def test_stated_periods_of_several_lengths(write):
-    weeks = [f"{MONDAY + 7 * n},{MONDAY + 7 * n + 6},{WEEKLY[n]}" for n in range(6)]
-    years = [f"{MONDAY - 364},{MONDAY - 1},9000", f"{MONDAY},{MONDAY + 363},8000"]
+    weeks = [f"{MONDAY + 7 * n * DAY},{MONDAY + (7 * n + 6) * DAY},{WEEKLY[n]}" for n in range(6)]
+    years = [f"{MONDAY - 364 * DAY},{MONDAY - DAY},9000", f"{MONDAY},{MONDAY + 363 * DAY},8000"]
     table = open_table(write(["start_date,end_date,cases", *years, *weeks]))
     series = table.series("all", "cases", "new")
     assert (series.period_days, reports(series)[:2]) == (7, [(-364, -1, 9000), (0, 6, 700)])

@@ -221,7 +221,9 @@ def test_what_was_known_on_a_date_does_not_depend_on_later_rows():
     counts = random.poisson(200, 80) * random.choice([0, 1, 12, -1], 80, p=[0.1, 0.8, 0.05, 0.05])
     whole = table_of(counts.cumsum())
     for length in (10, 35, 60):
-        then = whole.known_on(np.datetime64("2021-01-02") + length).series("all", "cases", "new")
+        then = whole.known_on(np.datetime64("2021-01-02") + np.timedelta64(length, "D")).series(
+            "all", "cases", "new"
+        )
         alone = cleaned(counts.cumsum()[:length], "cases")
         assert_array_equal(then.values, alone.values)
         assert then.warnings == alone.warnings

@@ -127,7 +127,7 @@ def test_no_rt_is_given_without_a_generation_interval(cli, tmp_path):
 def test_later_weeks_change_no_earlier_round():
     values = seasons(130, 10, regions=3).round()
     changed = np.where(np.arange(130) >= 120, 5 * values, values)
-    day = str(np.datetime64("2018-01-06") + 7 * 120)
+    day = str(np.datetime64("2018-01-06") + np.timedelta64(120, "W"))
     one, other = (
         epitide.backtest(weekly(each), horizon=4, start=day, end=day, jobs=1).forecasts
         for each in (values, changed)

@@ -10,6 +10,7 @@ import pandas as pd
 
 from epitide.api.inputs import Data
 from epitide.arrays import Floats
+from epitide.data.calendars import DAY
 from epitide.data.escaping import quoted
 from epitide.data.imported import ImportedCases, unused_imports_warnings
 from epitide.data.matching import match_series
@@ -66,7 +67,7 @@ def cori(
         if not known.any():
             raise DataError(f"{name!r} has no values for {place}. Choose regions with region=.")
         reported, covered = series.last_days[known], series.days_covered[known]
-        dates = np.arange(series.first_days[known][0], reported[-1] + 1)
+        dates = np.arange(series.first_days[known][0], reported[-1] + DAY)
         values, days = np.full(len(dates), np.nan), np.ones(len(dates))
         values[np.isin(dates, reported)], days[np.isin(dates, reported)] = (
             series.values[known],

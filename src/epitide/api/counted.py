@@ -5,6 +5,7 @@ import numpy as np
 from epitide.api.options import Options
 from epitide.arrays import Dates, Floats
 from epitide.data import Series, Table
+from epitide.data.calendars import DAY
 from epitide.errors import DataError, ModelError
 from epitide.model import Model
 from epitide.options import Option
@@ -55,4 +56,4 @@ def _by_day(counts: Series) -> tuple[Dates, Floats]:
     daily = np.repeat(counts.values[known] / counts.days_covered[known], 2)
     day = dates.astype(np.int64)
     recent = np.interp(day[-1] - np.arange(7), day, daily).mean()
-    return np.r_[dates[:1] - 1, dates, dates[-1:] + 1], np.r_[0, daily, recent]
+    return np.r_[dates[:1] - DAY, dates, dates[-1:] + DAY], np.r_[0, daily, recent]

@@ -11,7 +11,7 @@ from epitide.api.options import NowcastOptions, check_keywords, documenting, onl
 from epitide.api.result import Result, finish
 from epitide.arrays import Floats
 from epitide.data import ReadOptions, Table
-from epitide.data.calendars import period_name
+from epitide.data.calendars import DAY, period_name
 from epitide.data.matching import match_series
 from epitide.data.opening import open_table
 from epitide.data.options import as_list, to_day
@@ -155,7 +155,7 @@ class _Maker:
         found, step = [], max(_PAST_DAYS, 2 * int(last.triangle.period_days))
         for back in range(1, 1 + _PAST_NOWCASTS * self._table.has_versions):
             try:
-                found.append(self._nowcaster(last.triangle.as_of - back * step))
+                found.append(self._nowcaster(last.triangle.as_of - back * step * DAY))
             except DataError:
                 break
         return found[::-1]

@@ -8,6 +8,10 @@ from numpy.typing import ArrayLike
 
 from epitide.arrays import Dates, Flags, Integers
 
+WEEK = 7  # days
+# NumPy 2.5 deprecates adding a bare number to a date.
+DAY = np.timedelta64(1, "D")
+
 _DAYS_A_MONTH = 365.25 / 12
 
 
@@ -31,7 +35,7 @@ def periods_after(end: Any, count: ArrayLike, period: int) -> Any:
     if not isinstance(period, CalendarMonths):
         return end + np.asarray(count) * period
     months = np.asarray(end).astype("datetime64[M]") + np.asarray(count) * period.months
-    return (months + 1).astype("datetime64[D]") - 1
+    return (months + np.timedelta64(1, "M")).astype("datetime64[D]") - DAY
 
 
 def periods_until(end: np.datetime64, dates: Any, period: int) -> Any:
@@ -45,7 +49,7 @@ def periods_until(end: np.datetime64, dates: Any, period: int) -> Any:
 def period_name(period: int) -> str:
     if isinstance(period, CalendarMonths):
         return {1: "month", 3: "quarter", 12: "year"}.get(period.months, f"{period.months} months")
-    return {1: "day", 7: "week"}.get(period, f"{period} days")
+    return {1: "day", WEEK: "week"}.get(period, f"{period} days")
 
 
 @dataclass(frozen=True)

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from epitide.arrays import Dates, Floats
+from epitide.data.calendars import DAY
 from epitide.data.cleaning.readings import UNITS_SAMPLED
 from epitide.data.layouts.origins import LOCAL, plainly_counts
 from epitide.data.series import Kind, Series
@@ -164,7 +165,7 @@ def _days_covered(series: Sequence[Series]) -> Dates:
         for at in np.flatnonzero(np.isfinite(one.values)).take([0, -1]) if _has_values(one) else ():
             ends += [one.first_days[at], one.last_days[at]]
     ends = ends or [series[0].dates[0]]
-    return np.arange(min(ends), max(ends) + 1)
+    return np.arange(min(ends), max(ends) + DAY)
 
 
 def _has_values(series: Series) -> bool:

@@ -6,7 +6,7 @@ from typing import Literal, TypeAlias
 import numpy as np
 
 from epitide.arrays import Dates, Flags, Floats, Integers
-from epitide.data.calendars import PublicationDays, periods_after
+from epitide.data.calendars import DAY, PublicationDays, periods_after
 from epitide.data.doubts import Doubt
 from epitide.data.units import COUNT, Unit
 
@@ -66,7 +66,7 @@ class Series:
         """The first day that each value covers. A total, a level or a sample is of its own day."""
         if self.kind != "new" or self.unit.is_sample:
             return self.last_days
-        firsts = periods_after(self.dates, -self.spans, self.period_days) + 1
+        firsts = periods_after(self.dates, -self.spans, self.period_days) + DAY
         if self.bounds is None:
             return np.asarray(firsts)
         opening = np.arange(self.spans.size) - self.spans + 1

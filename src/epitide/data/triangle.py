@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from epitide.arrays import Dates, Flags, Floats
-from epitide.data.calendars import periods_after, periods_until
+from epitide.data.calendars import DAY, WEEK, periods_after, periods_until
 from epitide.data.table import Table
 from epitide.errors import DataError
 
@@ -14,7 +14,6 @@ MOST_REGIONS_POOLED = 200
 
 _LONGEST_DELAY_DAYS, _FEWEST_DELAYS = 120, 26
 _HISTORY_DAYS, _FEWEST_REPORTS = 182, 52
-_WEEK = 7
 
 
 @dataclass(frozen=True)
@@ -74,7 +73,7 @@ class Triangles:
         days = as_of - np.arange(reports)[::-1] * int(period)
         versions, comparable = _versions_for(days, table, period)
         # Periods that have ended since the last one with a count are part of the triangle too.
-        waiting = max(int(periods_until(max(ends), as_of + 1, period)) - 1, 0)
+        waiting = max(int(periods_until(max(ends), as_of + DAY, period)) - 1, 0)
         last = periods_after(max(ends), waiting, period)
         known = np.full((len(self.regions), reports, delays), np.nan)
         for report, version in enumerate(versions):
@@ -108,14 +107,14 @@ class Triangles:
 def _versions_for(days: Dates, table: Table, period: int) -> tuple[Dates, Flags]:
     """The version that stood on each day, or came out a little late for it."""
     if not table.has_versions:
-        return np.where(days < days[-1], np.datetime64("NaT"), days), np.zeros(days.size, bool)
+        return np.where(days < days[-1], np.datetime64("NaT", "D"), days), np.zeros(days.size, bool)
     if table.has_increments:
         return days, np.ones(days.size, dtype=bool)
     published = table.versions
-    index = np.searchsorted(published, days + period // 2, "right") - 1
-    versions = np.where(index >= 0, published[index], np.datetime64("NaT"))
+    index = np.searchsorted(published, days + period // 2 * DAY, "right") - 1
+    versions = np.where(index >= 0, published[index], np.datetime64("NaT", "D"))
     # A long pause, as between seasons, shows nothing of the usual delays.
     gaps = np.diff(published).astype(np.int64)
-    longest = max(min(2 * np.median(gaps), 5 * _WEEK) if gaps.size else 0, 2 * period, _WEEK)
+    longest = max(min(2 * np.median(gaps), 5 * WEEK) if gaps.size else 0, 2 * period, WEEK)
     pause = np.append(gaps, 0)[index] > longest
     return versions, (index >= 0) & ~pause & ~np.append(True, pause[:-1])

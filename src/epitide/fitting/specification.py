@@ -7,6 +7,7 @@ from math import expm1
 
 import numpy as np
 
+from epitide.data.calendars import DAY
 from epitide.data.series import Series
 from epitide.dynamics.observed_rates import schedule_from
 from epitide.engine.solver import Solver
@@ -105,7 +106,7 @@ def _without_last_days(series: Mapping[str, Series], days: int) -> dict[str, Ser
             raise DataError(
                 f"{one.name} has no values in these dates. Leave {name} out of {Option.SERIES}."
             )
-    last = max(one.dates[np.isfinite(one.values)][-1] for one in series.values()) - days
+    last = max(one.dates[np.isfinite(one.values)][-1] for one in series.values()) - days * DAY
     early = {}
     for name, one in series.items():
         kept = one.dates <= last

@@ -3,9 +3,10 @@
 import numpy as np
 
 from epitide.arrays import Floats
+from epitide.data.calendars import WEEK
 from epitide.forecasting.members.base import Forecasts
 from epitide.forecasting.members.inputs import Combined
-from epitide.forecasting.patterns.weekdays import WEEK, Weekdays
+from epitide.forecasting.patterns.weekdays import Weekdays
 
 _MOMENTUM = 0.5  # the part of a step's unforeseen growth that goes on into the next
 _MEMORY = 0.92  # the part of a path's departure that lasts a step

@@ -10,7 +10,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from epitide.arrays import Floats, Integers
-from epitide.nowcasting.steps import WEEK, Steps
+from epitide.data.calendars import WEEK
+from epitide.nowcasting.steps import Steps
 
 _SLOW_DAYS, _FAST_DAYS, _FEWEST_STEPS = 56.0, 5.0, 5.0  # half-lives, and the least in periods
 _NEIGHBOURS = 0.4  # the reach, in log delay, over which a change in reporting is shared

@@ -3,7 +3,7 @@
 import numpy as np
 
 from epitide.arrays import Floats
-from epitide.nowcasting.steps import WEEK
+from epitide.data.calendars import WEEK
 
 _USUAL_VARIANCE = 0.15**2  # of a period's mean about what the earlier ones predict, for a day
 _DELAY_NOISE = 0.25  # sd of the share still to come, relative to that share

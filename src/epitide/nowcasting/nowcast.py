@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from epitide.arrays import Floats
+from epitide.data.calendars import WEEK
 from epitide.nowcasting.errors import Errors
-from epitide.nowcasting.steps import WEEK
 
 _LARGEST_SHOCK = 3.0
 

@@ -5,8 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from epitide.arrays import Flags, Floats
-
-WEEK = 7
+from epitide.data.calendars import WEEK
 
 _SATURATION = 30.0  # a larger count says little more about delays than one of this size
 _NEGLIGIBLE = 0.001  # the part of a count that may come after the longest delay

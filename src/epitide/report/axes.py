@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from epitide.data.calendars import DAY
 from epitide.report import expressions
 from epitide.report.chart import Columns, Spec
 
@@ -43,7 +44,7 @@ def other_views(unit: str, columns: Columns, dated: bool, log: bool) -> Spec:
     if not log and lowest >= 0 and highest >= _SMALLEST_WORTH_A_LOG:
         views["log"] = y_channel(unit, True, columns)
     if dated and _days(columns) > 2 * _RECENT_DAYS:
-        views["recent"] = str(np.datetime64(max(columns["x"])) - _RECENT_DAYS)
+        views["recent"] = str(np.datetime64(max(columns["x"])) - _RECENT_DAYS * DAY)
     return views
 
 

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from epitide.arrays import Floats, Integers
+from epitide.data.calendars import DAY
 from epitide.options import Option
 from epitide.scenarios.adaptation import INFECTIONS
 from epitide.scenarios.declarations import BASELINE, Scenario, Scenarios
@@ -55,7 +56,7 @@ class Comparison:
 
     def summary(self) -> dict[str, Any]:
         return {
-            "date": (self._dates[0] - 1).item(),
+            "date": (self._dates[0] - DAY).item(),
             "first_date": self.present.first_date,
             "last_date": self._dates[-1].item(),
             "members": self.present.members,

@@ -9,8 +9,8 @@ from itertools import product
 import numpy as np
 
 from epitide.arrays import Flags, Floats, Integers
+from epitide.data.calendars import WEEK
 from epitide.data.cleaning.noise import neighbours_rate, robust_log_likelihoods
-from epitide.data.cleaning.silences import WEEK
 
 # Log odds before the counts are seen: that habitual gaps are carried and others are not, and that
 # one report is like the rest of its class.

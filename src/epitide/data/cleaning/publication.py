@@ -3,8 +3,8 @@
 import numpy as np
 
 from epitide.arrays import Dates, Flags
-from epitide.data.calendars import PublicationDays
-from epitide.data.cleaning.silences import WEEK, cycle_lengths
+from epitide.data.calendars import WEEK, PublicationDays
+from epitide.data.cleaning.silences import cycle_lengths
 from epitide.data.dates.periods import WEEKDAYS
 
 _MONDAY = WEEKDAYS.index("Monday")

@@ -6,8 +6,7 @@ Adding a zero to the next report never loses a case, so chance is all that has t
 import numpy as np
 
 from epitide.arrays import Flags, Floats, Integers
-
-WEEK = 7
+from epitide.data.calendars import WEEK
 
 # The log of the odds against a run of zeros, in a series of `_SHORT` days.
 _BEYOND_CHANCE = 6.0

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from epitide.data import vocabulary as terms
-from epitide.data.calendars import CalendarMonths, period_name, whole_months
+from epitide.data.calendars import DAY, CalendarMonths, period_name, whole_months
 from epitide.data.dates.days import NO_DATE, ParsedDates
 from epitide.data.dates.spellings import full_year, month_number
 from epitide.data.grid import Column, Grid, combine_codes
@@ -126,7 +126,7 @@ def _read(column: Column, grid: Grid) -> Months | None:
                 f"give {Option.DATE_FORMAT} iso-week or {Option.DATE_FORMAT} mmwr-week."
             )
     days = np.full(len(periods), NO_DATE)
-    ends = (listed + 1).astype("datetime64[M]").astype("datetime64[D]") - 1
+    ends = (listed + 1).astype("datetime64[M]").astype("datetime64[D]") - DAY
     days[[month is not None for month in periods]] = ends.astype(np.int64)
     period = whole_months(length)
     style = f"{period_name(period)}s, dated by their last day"

@@ -9,7 +9,7 @@ from epiweeks import Week
 
 from epitide.arrays import Integers
 from epitide.data import vocabulary as terms
-from epitide.data.calendars import CalendarMonths, period_name, periods_after, whole_months
+from epitide.data.calendars import DAY, CalendarMonths, period_name, periods_after, whole_months
 from epitide.data.dates.grids import coarsest_grid, period_of
 from epitide.data.dates.intervals import with_intervals
 from epitide.data.dates.timeline import Timeline
@@ -116,7 +116,7 @@ def _as_months(grid: Grid, timeline: Timeline, dated_by: str | None) -> Timeline
             f"Each date in {name!r} is taken as the first day of its {unit}, and moved to the "
             f"last. If it closes the {unit} before, give {Option.DATED_BY} end."
         )
-    before = months.astype("datetime64[D]") - 1
+    before = months.astype("datetime64[D]") - DAY
     lasts: Integers = periods_after(before, int(dated_by != "end"), period).astype(np.int64)
     grid.findings.append(Finding("Periods", f"{unit}s, dated by their last day", Option.DATED_BY))
     label_days = lasts[np.searchsorted(calendar, timeline.label_days)]

@@ -5,6 +5,7 @@ from functools import cached_property
 import numpy as np
 
 from epitide.arrays import Floats
+from epitide.data.calendars import WEEK
 from epitide.forecasting.patterns.arithmetic import (
     bell,
     bounded,
@@ -17,7 +18,7 @@ from epitide.forecasting.patterns.history import History
 from epitide.forecasting.patterns.noise import noise_variance
 from epitide.forecasting.patterns.seasons import YEAR_DAYS, Seasons, learn_seasons
 from epitide.forecasting.patterns.trends import learn_trends, lone_trends
-from epitide.forecasting.patterns.weekdays import LAST_DAYS, WEEK
+from epitide.forecasting.patterns.weekdays import LAST_DAYS
 
 Columns = dict[str, Floats]
 

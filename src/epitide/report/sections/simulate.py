@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from epitide.data.calendars import DAY
 from epitide.report import wording
 from epitide.report.blocks import Block, ChartGrid, Fact, Facts, Figure, Headline, Section
 from epitide.report.chart import Chart
@@ -70,7 +71,7 @@ def _peak(run: Run, courses: Courses) -> str:
         return ""
     if day == len(daily) - 1:
         return f"They are at their highest, {height}, on the last day: the peak is not reached."
-    when = wording.date(np.datetime64(start) + day) if start else f"day {day:,}"
+    when = wording.date(np.datetime64(start) + day * DAY) if start else f"day {day:,}"
     return f"They peak at {height}, on {when}."
 
 
