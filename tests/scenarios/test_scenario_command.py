@@ -159,4 +159,17 @@ def test_growth_with_no_population_is_not_headlined_as_a_finding():
     data = pd.DataFrame({"date": pd.date_range("2021-01-04", periods=25), "cases": cases})
     run = epitide.track(data, generation="gamma:4,2", members=40)
     plans = {"days": 150, "scenarios": {"cut": {"changes": [{"contacts": "all", "factor": 0.9}]}}}
-    assert "These numbers cannot be right" in epitide.scenario(run, plans).report()
+    headline = epitide.scenario(run, plans).sections()["Headline"]
+    assert "These numbers cannot be right" in headline and "averts" not in headline
+
+
+def test_growth_with_no_limit_is_flagged_in_any_scenario_and_among_regions():
+    cases = np.random.default_rng(0).poisson(1000, 80)
+    data = pd.DataFrame({"date": [*pd.date_range("2021-01-04", periods=40)] * 2, "cases": cases})
+    data["region"] = np.repeat(["North", "South"], 40)
+    plans = {"days": 80, "scenarios": {"open": {"changes": [{"contacts": "all", "factor": 3}]}}}
+    for population in (None, 1e11):
+        run = epitide.track(data, generation="gamma:4,2", population=population, jobs=1)
+        found = epitide.scenario(run, plans, jobs=1)
+        assert ("cannot be right" in found.sections("North")["Headline"]) == (not population)
+        assert ("give a population" in found.sections()["Regions"]) == (not population)

@@ -60,6 +60,7 @@ class Comparison:
             "first_date": self.present.first_date,
             "last_date": self._dates[-1].item(),
             "members": self.present.members,
+            "population": self.present.population,
             "series": self._series,
             "counts": self._counts,
             "scenarios": self._headlines,

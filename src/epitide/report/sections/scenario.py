@@ -9,7 +9,17 @@ import pandas as pd
 
 from epitide.options import Option
 from epitide.report import wording
-from epitide.report.blocks import Block, Cell, Code, Figure, Headline, Notes, Section, TableBlock
+from epitide.report.blocks import (
+    Block,
+    Cell,
+    Code,
+    Figure,
+    Headline,
+    Notes,
+    Section,
+    TableBlock,
+    Tone,
+)
 from epitide.report.chart import Chart
 from epitide.report.comparisons import comparison
 from epitide.report.estimates import rt_timeline
@@ -31,6 +41,7 @@ _TITLES = (
     {"peak": "Peak", "days_above_capacity": "Days above capacity"},
 )
 _MOST_PEOPLE = 1e10
+_MEDIAN, _UPPER = 0, 2  # in a summary's figures
 
 
 def main_chart(run: Run, region: str | None) -> Chart:
@@ -54,6 +65,9 @@ def run_sections(run: Run) -> Iterator[Section]:
 
 def overview_row(run: Run, region: str) -> dict[str, Cell]:
     summary, row = run.summaries[region], {}
+    if any(map(_outgrows_the_world, run.summaries.values())):
+        text = "no limit: give a population" if _outgrows_the_world(summary) else ""
+        row["Growth"] = Cell(text, tone="caution" if text else "neutral")
     for name, found in summary["scenarios"].items():
         if name != BASELINE and "averted" in found:
             title = f"{name}: {summary['counts'][0]} averted"
@@ -72,7 +86,8 @@ def region_sections(run: Run, region: str) -> Iterator[Section]:
     summary = run.summaries[region]
     first, *others = sentences(summary)
     period = f"From {wording.date(summary['first_date'])} to {wording.date(summary['last_date'])}."
-    headline = Headline(first, f"{period} Figures in brackets are 95% intervals.")
+    tone: Tone = "caution" if _outgrows_the_world(summary) else "neutral"
+    headline = Headline(first, f"{period} Figures in brackets are 95% intervals.", tone)
     yield Section("", [headline, Notes(others)] if others else [headline])
     caption = (
         "Shading is the 95% interval or, where that would fill the chart, the 50% one. A line is "
@@ -96,11 +111,13 @@ def _file_sections(run: Run) -> Iterator[Section]:
 
 def sentences(summary: Mapping[str, Any]) -> Iterator[str]:
     """The findings in plain words, the chief one first."""
-    if summary["scenarios"].get(BASELINE, {}).get("total", [0])[-1] > _MOST_PEOPLE:
+    if _outgrows_the_world(summary):
         yield (
-            "These numbers cannot be right: with no population, growth has no limit. Run `track` "
+            "These numbers cannot be right: with no population, growth has no limit. Track again "
             f"with {Option.POPULATION}, or look fewer days ahead."
         )
+        if _outgrows_the_world(summary, _MEDIAN):
+            return
     for name, found in summary["scenarios"].items():
         if "reduction" in found:
             yield _reduction_sentence(name, found["reduction"])
@@ -119,6 +136,11 @@ def sentences(summary: Mapping[str, Any]) -> Iterator[str]:
             for name, found in summary["scenarios"].items()
         )
         yield f"The chance that {series} is above its capacity on some day is {chances}."
+
+
+def _outgrows_the_world(summary: Mapping[str, Any], figure: int = _UPPER) -> bool:
+    totals = (found["total"] for found in summary["scenarios"].values() if "total" in found)
+    return not summary.get("population") and any(total[figure] > _MOST_PEOPLE for total in totals)
 
 
 def outcome_tables(run: Run, region: str) -> Iterator[list[dict[str, Cell]]]:
@@ -186,8 +208,14 @@ def _outcome_blocks(run: Run, region: str) -> Iterator[Block]:
 
 def _interval(middle: float, lower: float, upper: float) -> str:
     """People and days, to three significant digits and never in fractions."""
-    rounded = [float(round(float(f"{value:.3g}"))) for value in (middle, lower, upper)]
-    return wording.number(rounded[0]) if lower == upper else wording.interval(*rounded)
+    texts = [_people(value) for value in (middle, lower, upper)]
+    return texts[0] if lower == upper else "{} ({} to {})".format(*texts)
+
+
+def _people(value: float) -> str:
+    if abs(value) > _MOST_PEOPLE:
+        return f"{value:.3g}".replace("-", "−")
+    return wording.number(float(round(float(f"{value:.3g}"))))
 
 
 def _shares(middle: float, lower: float, upper: float) -> str:
@@ -242,4 +270,6 @@ def _chart(run: Run, region: str, variable: str) -> Chart:
         layers.append(Level(capacity, "Capacity"))
         top = max(top, 1.2 * capacity)
     unit = "People a day" if variable in summary["counts"] else "People"
+    if _outgrows_the_world(summary, _MEDIAN):
+        return timeline(variable, layers, unit=unit, log=True)
     return timeline(variable, layers, unit=unit, top=top if 0 < top < highest.max() else None)

@@ -10,7 +10,7 @@ from shiny import Session, render, ui
 import epitide
 from epitide.webapp.controls import Fields, fold, form_output, go_to, shown, steady, step
 from epitide.webapp.jobs import Job
-from epitide.webapp.messages import hint, problem, working
+from epitide.webapp.messages import hint, plain_words, problem, working
 from epitide.webapp.steps.analysis import Analysis
 from epitide.webapp.steps.results import ResultsStep
 
@@ -85,7 +85,8 @@ class WhatIfStep:
                 return None
             if outcome.value is None:
                 return problem("The scenario could not be run", outcome.problem)
-            return shown(outcome.value.sections(), _FIRST)
+            sections = outcome.value.sections()
+            return shown(sections | {"Headline": plain_words(sections["Headline"])}, _FIRST)
 
     def _fields(self) -> Fields:
         return self._analysis.data.fields().within((self._series(), self._analysis.region()))
