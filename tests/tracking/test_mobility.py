@@ -88,6 +88,14 @@ def test_tracking_recovers_rt_and_the_share_from_elsewhere(tracked):
     assert shares == pytest.approx(COUNTRY.from_elsewhere, abs=0.02)
 
 
+def test_the_report_says_that_a_regions_trend_is_without_travel(tracked):
+    own, share = tracked.sections(NAMES[0]), tracked.summaries[NAMES[0]]["from_elsewhere"]
+    for headline in (own["Headline"], tracked.sections()["Headline"]):
+        assert "Without travel, the epidemic would be" in headline
+    assert f"Other regions have caused {share:.0%}" in own["Headline"]
+    assert "Share of infections from other regions" in own["Travel"]
+
+
 def test_the_renewal_equation_is_coupled_too():
     options = {"model": None, "generation": "gamma:8,5.66", "delay": "gamma:4,4", "members": 48}
     together, apart = (track(COUNTRY, mobility=m, **options) for m in (COUNTRY.mobility, None))

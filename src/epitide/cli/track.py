@@ -99,6 +99,8 @@ def show_tracked(result: "Result") -> None:
             for (region, summary), own in zip(shown, cells, strict=True)
         )
         output.table(["Region", "Data to", *cells[0]], rows)
+        if result.run.settings.get("mobility"):
+            output.say("Each region's Rt and trend are what they would be without travel.")
         if more := len(summaries) - len(shown):
             output.say(f"and {more:,} more regions.")
         for region, summary in shown:

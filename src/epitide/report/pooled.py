@@ -19,7 +19,7 @@ def pooled_sentences(pooled: Mapping[str, Any]) -> Iterator[str]:
         )
     yield (
         f"A typical region departs from the shared trend in {pooled['parameter']} with an sd of "
-        f"{pooled['departure_sd']:.2g}, on the scale of its drift."
+        f"{pooled['departure_sd']:.2g}, on the log or logit scale on which it drifts."
     )
 
 
@@ -32,6 +32,8 @@ def pooled_section(run: Run) -> Section:
         chart = rt_timeline([Band("Estimate", whole)], "Rt of all regions together")
         blocks.append(Figure(chart, "Each region counts by how many are infectious in it."))
     band = Band("Estimate", table[table["variable"] == "trend"])
-    chart = timeline(f"The shared trend in {pooled['parameter']}", [band], unit="Value")
+    chart = timeline(
+        f"The shared trend in {pooled['parameter']}", [band], unit="Value", from_zero=False
+    )
     blocks.append(Figure(chart, "This is the course of a typical region, whatever its size."))
     return Section("All regions together", blocks)

@@ -74,6 +74,9 @@ def trend_headline(summary: Summary) -> Headline:
             f" Reports are {apart} days apart, too long beside the generation interval to say much "
             "about Rt: read it as an average over the last reports."
         )
+    if share := summary.get("from_elsewhere"):
+        text += f" Other regions have caused {share:.0%} of its infections so far."
+        detail = detail.replace("At this rate", "At this rate and without travel")
     meaning = (
         "Rt is the number of people whom each infected person infects; above 1, infections grow."
     )
@@ -82,8 +85,10 @@ def trend_headline(summary: Summary) -> Headline:
 
 def _state(summary: Summary) -> str:
     words, tone = _trend(summary)
+    is_coupled = summary.get("from_elsewhere")
+    subject = "without travel, the epidemic would be" if is_coupled else "the epidemic is"
     return (
-        f"{_UNCLEAR.get(tone, f'the epidemic is {words}')}: Rt was {summary['rt']:.2f} "
+        f"{_UNCLEAR.get(tone, f'{subject} {words}')}: Rt was {summary['rt']:.2f} "
         f"(95% interval {_rt_range(summary)}) on {wording.date(summary['date'])}"
     )
 

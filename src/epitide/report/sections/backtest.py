@@ -1,5 +1,6 @@
 """The report of `backtest`: how past forecasts did, beside a flat baseline."""
 
+import math
 from collections.abc import Hashable, Iterator, Mapping
 from typing import Any, TypeAlias
 
@@ -66,18 +67,22 @@ def run_sections(run: Run) -> Iterator[Section]:
             blocks.append(ChartGrid(list(_by_horizon(horizons))))
         yield Section(f"Scores of {name}", blocks)
         if len(run.regions) > 1:
-            yield Section(f"{name} by region", [Figure(_by_region(run, target))], folded=True)
+            yield Section(
+                f"Relative WIS of {name} by region", [Figure(_by_region(run, target))], folded=True
+            )
     if peaks := run.summary.get("peaks"):
         yield Section("The season's peak", [peak_sentence(each) for each in peaks])
 
 
 def peak_sentence(peaks: Mapping[str, Any]) -> str:
+    scores = peaks["date_log_score"], peaks["baseline_date_log_score"]
+    own, equal = (f"{math.exp(score):.1%}" for score in scores)
     return (
-        f"In {peaks['forecasts']:,} forecasts made before the peak of {peaks['target']}, its size "
+        f"In {peaks['forecasts']:,} forecasts made before the peak of “{peaks['target']}”, its size "
         f"had a mean WIS of {wording.number(peaks['size_wis'])} and was inside "
-        f"{peaks['size_coverage_95']:.0%} of the 95% intervals. Its date had a log score of "
-        f"{peaks['date_log_score']:.2f}, against {peaks['baseline_date_log_score']:.2f} for equal "
-        "chances; higher is better."
+        f"{peaks['size_coverage_95']:.0%} of the 95% intervals. The right date was typically "
+        f"given a chance of {own}, against {equal} if all were alike (log scores of "
+        f"{scores[0]:.2f} and {scores[1]:.2f})."
     )
 
 

@@ -41,7 +41,10 @@ _DAMPED = (
     f"has. For what happens if it goes on, use `{Option.DAMPING_DAYS} 0 "
     f"{Option.REGRESSION_WEIGHT} 0`."
 )
-_MEMBERS = "Each member's share of the first period. A member that has done well lately has more."
+_MEMBERS = (
+    "The forecast is a weighted mean of several methods, its members. One that has done well "
+    "lately has more weight. These are the weights in the first period ahead."
+)
 _FAN_CAPTION = (
     "The bands are for the reports themselves: half should fall in the inner band, and 19 in 20 in "
     "the outer. `epitide backtest` shows how often they did in the past."
@@ -89,12 +92,14 @@ def region_sections(run: Run, region: str) -> Iterator[Section]:
             Figure(_fan_chart(run, region, name), _FAN_CAPTION),
         ]
         yield Section(name if len(forecasts) > 1 else "", blocks)
-    tables = [TableBlock(_by_date(run, region, name), name) for name in forecasts]
+    several = len(forecasts) > 1
+    tables = [TableBlock(_by_date(run, region, name), name * several) for name in forecasts]
     yield Section("The forecast by date", tables, folded=True)
     shares = [
-        {"Series": name, "Member": member, "Share": wording.percent(share)}
+        ({"Series": name} if several else {})
+        | {"Member": member, "Weight": Cell(wording.percent(share), share)}
         for name, summary in forecasts.items()
-        for member, share in summary.get("weights", {}).items()
+        for member, share in sorted(summary.get("weights", {}).items(), key=lambda each: -each[1])
     ]
     if shares:
         yield Section("What the forecast is made of", [_MEMBERS, TableBlock(shares)], folded=True)
@@ -144,10 +149,9 @@ def _facts(run: Run, summary: Summary) -> Iterator[Fact]:
     )
     yield Fact("Peak of this wave", median, "" if lower == upper else f"95%: {lower} to {upper}")
     measure = "7-day mean" if run.settings["period_days"] == 1 else "report"
+    size, low, high = (_amount(summary, peak[f"size_{e}"]) for e in ("median", "lower", "upper"))
     yield Fact(
-        f"Highest {measure} by the end",
-        _amount(summary, peak["size_median"]),
-        f"95%: {_amount(summary, peak['size_lower'])} to {_amount(summary, peak['size_upper'])}",
+        f"Highest {measure} by the end", size, "" if low == high else f"95%: {low} to {high}"
     )
 
 

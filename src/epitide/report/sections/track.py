@@ -44,9 +44,14 @@ def run_sections(run: Run) -> Iterator[Section]:
     if len(tones) < 2:
         return
     rising, falling = tones.count("rising"), tones.count("falling")
+    counts = [("growing", rising), ("shrinking", falling)]
+    (first, most), (second, fewer) = sorted(counts, key=lambda count: -count[1])
+    subject, verb = "The epidemic is", "is"
+    if run.settings.get("mobility"):
+        subject, verb = "Without travel, the epidemic would be", "would be"
     headline = Headline(
-        f"The epidemic is growing, or probably growing, in {rising:,} of {len(tones):,} regions.",
-        f"It is shrinking, or probably shrinking, in {falling:,}. "
+        f"{subject} {first}, or probably {first}, in {most:,} of {len(tones):,} regions.",
+        f"It {verb} {second}, or probably {second}, in {fewer:,}. "
         f"There is no clear trend in {len(tones) - rising - falling:,}.",
         "rising" if rising > falling else "falling" if falling > rising else "neutral",
     )
@@ -59,8 +64,10 @@ def run_sections(run: Run) -> Iterator[Section]:
 def overview_row(run: Run, region: str) -> dict[str, Cell]:
     summary = run.summaries[region]
     forecast = f"Forecast: infections in {trend.OUTLOOK_DAYS} days, at this rate"
-    share = summary.get("from_elsewhere")
-    coupled = {} if share is None else {"Infections from elsewhere": Cell(f"{share:.0%}", share)}
+    coupled = {}
+    if run.settings.get("mobility"):
+        share, forecast = summary.get("from_elsewhere"), f"{forecast} without travel"
+        coupled["Infections from elsewhere"] = Cell(wording.percent(share), share)
     return (
         trend.trend_cells(summary)
         | coupled
@@ -75,11 +82,15 @@ def region_sections(run: Run, region: str) -> Iterator[Section]:
     summary, estimates = run.summaries[region], Estimates(run, region)
     facts = [*trend.trend_facts(summary), *_infection_facts(model_of(run.model), estimates)]
     yield Section("", [trend.trend_headline(summary), *[Facts(facts)] * bool(facts)])
+    if "variant" in summary:
+        yield variant_section(summary["variant"], estimates)
     yield Section("Data against fit", list(_fit_blocks(run, region, estimates)))
     if "rt" in estimates.variables:
         yield Section("Rt", list(_rt_blocks(run, region, estimates)))
-    if "variant" in summary:
-        yield variant_section(summary["variant"], estimates)
+    if "from_elsewhere" in estimates.variables:
+        band = Band("Estimate", estimates.rows("from_elsewhere", "smoothed"))
+        chart = timeline("Share of infections from other regions", [band], unit="Share")
+        yield Section("Travel", [Figure(chart, "Their residents caused these, wherever they met.")])
     title = "Hidden infections and compartments" if model_of(run.model).flows else "Infections"
     if summary.get("counts_people", True):
         yield Section(title, list(_hidden_blocks(run, estimates, summary)))
@@ -131,7 +142,9 @@ def _rt_blocks(run: Run, region: str, estimates: Estimates) -> Iterator[Block]:
             rt_timeline(layers, "Cross-check with the Cori method"),
             "The Cori method (as in EpiEstim) reads Rt from reported counts alone. It is dated by "
             "report and averaged over a window, so it should show the same turns, but later. Its "
-            "intervals leave out the noise of reporting.",
+            "intervals leave out the noise of reporting."
+            + " It takes every case as local."
+            * ("from_elsewhere" in summary),
         )
 
 

@@ -12,7 +12,7 @@ from epitide.webapp.jobs import command_job
 from epitide.webapp.region_table import failure_table, region_table
 from epitide.webapp.steps.analysis import Analysis
 
-_FIRST = ("Warnings", "Rt", "Infections", "Hidden infections and compartments")
+_FIRST = ("Warnings", "Variants", "Rt", "Infections", "Hidden infections and compartments")
 _ESTIMATING = "Estimating… The first time, this can take a minute."
 _NO_DISEASE = (
     "Rt depends on the time from one infection to the next. Choose the --disease, or give its "
