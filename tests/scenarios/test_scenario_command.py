@@ -161,6 +161,8 @@ def test_growth_with_no_population_is_not_headlined_as_a_finding():
     plans = {"days": 150, "scenarios": {"cut": {"changes": [{"contacts": "all", "factor": 0.9}]}}}
     headline = epitide.scenario(run, plans).sections()["Headline"]
     assert "These numbers cannot be right" in headline and "averts" not in headline
+    sooner = epitide.scenario(run, plans, days=30).sections()["Headline"]
+    assert "averts" in sooner and "more people than there are" in sooner
 
 
 def test_growth_with_no_limit_is_flagged_in_any_scenario_and_among_regions():

@@ -9,6 +9,7 @@ import pandas as pd
 
 from epitide.arrays import Floats, Integers
 from epitide.data.calendars import DAY
+from epitide.model.renewal import RenewalModel
 from epitide.options import Option
 from epitide.scenarios.adaptation import INFECTIONS
 from epitide.scenarios.declarations import BASELINE, Scenario, Scenarios
@@ -60,7 +61,8 @@ class Comparison:
             "first_date": self.present.first_date,
             "last_date": self._dates[-1].item(),
             "members": self.present.members,
-            "population": self.present.population,
+            "depletes": bool(self.present.population)
+            or not isinstance(self.present.model, RenewalModel),
             "series": self._series,
             "counts": self._counts,
             "scenarios": self._headlines,

@@ -78,11 +78,11 @@ def peak_sentence(peaks: Mapping[str, Any]) -> str:
     scores = peaks["date_log_score"], peaks["baseline_date_log_score"]
     own, equal = (f"{math.exp(score):.1%}" for score in scores)
     return (
-        f"In {peaks['forecasts']:,} forecasts made before the peak of “{peaks['target']}”, its size "
-        f"had a mean WIS of {wording.number(peaks['size_wis'])} and was inside "
-        f"{peaks['size_coverage_95']:.0%} of the 95% intervals. The right date was typically "
-        f"given a chance of {own}, against {equal} if all were alike (log scores of "
-        f"{scores[0]:.2f} and {scores[1]:.2f})."
+        f"In {peaks['forecasts']:,} forecasts made before the peak of “{peaks['target']}”, its "
+        f"size had a mean WIS of {wording.number(peaks['size_wis'])} and was inside "
+        f"{peaks['size_coverage_95']:.0%} of the 95% intervals. The right date was "
+        f"typically given a chance of {own}, against {equal} if all were alike (log scores "
+        f"of {scores[0]:.2f} and {scores[1]:.2f})."
     )
 
 

@@ -40,7 +40,7 @@ _TITLES = (
     {"total": "Total", "averted": "Averted", "share_averted": "Share averted"},
     {"peak": "Peak", "days_above_capacity": "Days above capacity"},
 )
-_MOST_PEOPLE = 1e10
+_MANY_PEOPLE, _MOST_PEOPLE = 1e5, 1e10  # more than some regions have, and than any has
 _MEDIAN, _UPPER = 0, 2  # in a summary's figures
 
 
@@ -129,6 +129,12 @@ def sentences(summary: Mapping[str, Any]) -> Iterator[str]:
         yield f"With no change, there are {_interval(*baseline['total'])} {summary['counts'][0]}."
     else:
         yield "The table of outcomes compares the peaks."
+    is_large = _MANY_PEOPLE < _largest_total(summary, _UPPER) <= _MOST_PEOPLE
+    if is_large and not summary.get("depletes", True):
+        yield (
+            "With no population, nobody becomes immune, so the higher figures may be more people "
+            f"than there are. To limit them, track again with {Option.POPULATION}."
+        )
     for series in baseline.get("probability_exceeded", {}):
         chances = ", ".join(
             f"{wording.chance(found['probability_exceeded'][series])} with "
@@ -139,8 +145,12 @@ def sentences(summary: Mapping[str, Any]) -> Iterator[str]:
 
 
 def _outgrows_the_world(summary: Mapping[str, Any], figure: int = _UPPER) -> bool:
+    return not summary.get("depletes") and _largest_total(summary, figure) > _MOST_PEOPLE
+
+
+def _largest_total(summary: Mapping[str, Any], figure: int) -> float:
     totals = (found["total"] for found in summary["scenarios"].values() if "total" in found)
-    return not summary.get("population") and any(total[figure] > _MOST_PEOPLE for total in totals)
+    return float(max((total[figure] for total in totals), default=0))
 
 
 def outcome_tables(run: Run, region: str) -> Iterator[list[dict[str, Cell]]]:
