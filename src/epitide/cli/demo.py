@@ -37,6 +37,6 @@ def demo(*, seed: options.Seed = 0, saving: options.Saving) -> None:
         SARS_POPULATION,
     ]
     same += [Option.SEED, seed] if seed else []
-    output.say(f"\nThis was the command below. Try it on your own file, with {Option.MODEL} seir.")
+    output.say(f"\nThis was the command below. Your own file needs only {Option.DISEASE} NAME.")
     output.say(f"  {shlex.join(map(str, same))} {Option.OUT} out\n")
     output.finish(result)
