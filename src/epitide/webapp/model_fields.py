@@ -6,7 +6,6 @@ from htmltools import Tag, TagList, tags
 from shiny import ui
 
 from epitide import Model
-from epitide.data.vocabulary import find_name
 from epitide.webapp.controls import Fields, fold
 from epitide.webapp.messages import LABELS, hint
 
@@ -35,7 +34,7 @@ def series_form(
             label = LABELS["--denominator"]
             selects.append(select(f"out of {name}", label, f"all samples, {name} or not"))
     for name, column in _counted(model).items():
-        first = find_name(column, columns)
+        first = namesake(column, columns)
         selects.append(select(f"series {name}", name, "new counts or a running total", first))
     note = hint(
         "This model needs them all."
@@ -48,6 +47,10 @@ def series_form(
 def series(fields: Fields, model: Model, usual: Mapping[str, str]) -> dict[str, str]:
     chosen = {name: fields.value(f"series {name}", usual.get(name)) for name in model.observations}
     return {name: column for name, column in chosen.items() if column}
+
+
+def namesake(name: str, columns: list[str]) -> str | None:
+    return next((column for column in columns if column.casefold() == name.casefold()), None)
 
 
 def has_shares(model: Model) -> bool:

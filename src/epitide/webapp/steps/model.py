@@ -8,7 +8,6 @@ from htmltools import Tag, TagChild, TagList, tags
 from shiny import Session, reactive, render, ui
 
 import epitide
-from epitide.data.vocabulary import find_name
 from epitide.webapp import disease_fields, model_fields, series_fields
 from epitide.webapp.controls import Fields, form_output, go_to, shown, steady, step, upload
 from epitide.webapp.examples import EXAMPLES
@@ -128,7 +127,8 @@ class ModelStep:
         local = series_fields.local(self._data.fields(), column, self._data.columns())
         if (model := self.loaded.value()) is not None and model_fields.has_shares(model):
             # Choosing one column turns off matching by name, and such a model needs several.
-            known = {name: find_name(name, self._data.columns()) for name in model.observations}
+            columns = self._data.columns()
+            known = {name: model_fields.namesake(name, columns) for name in model.observations}
             return {name: own for name, own in (known | {"cases": local}).items() if own}
         return {} if local == self._data.outline().usual_column else {"cases": local}
 
