@@ -67,6 +67,7 @@ class Option(StrEnum):
     REGION = "--region"
     REGION_COLUMN = "--region-column"
     REGRESSION_WEIGHT = "--regression-weight"
+    REPORT_COLUMN = "--report-column"
     RESUME = "--resume"
     SCHEDULER = "--scheduler"
     SEED = "--seed"

@@ -275,7 +275,10 @@ def _version_assumptions(table: Table) -> list[str]:
         note = f", with what was reported after {Option.END}" * bool(later)
         return [f"The data are as they were known on {version}{note} ({Option.AS_OF})."]
     if table.options.get("as_of") is not None:
-        return [f"The data have no dates of report, so {Option.AS_OF} only leaves out later rows."]
+        return [
+            f"The data have no dates of report, so {Option.AS_OF} only leaves out later rows. If a "
+            f"column has them, give {Option.REPORT_COLUMN}."
+        ]
     return []
 
 

@@ -133,10 +133,12 @@ class _Maker:
                 f"By {triangle.as_of} the data have too few reports to show how counts fill in."
                 if table.has_versions
                 else "The data do not say when each count became known: they have no column such "
-                "as report_date or as_of, and no column for each delay."
+                "as report_date or as_of, and no column for each delay. If a column of another "
+                f"name has those dates, give {Option.REPORT_COLUMN}."
             )
             raise DataError(
-                f"{cause} Give the days until a date's count is filled in, as in "
+                f"{cause} {'Give' if table.has_versions else 'Otherwise give'} the days until a "
+                "date's count is filled in, as in "
                 f"{Option.INCOMPLETE} gamma:5,3."
             )
         return found

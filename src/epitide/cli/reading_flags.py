@@ -64,6 +64,15 @@ def _layout_flags(
             READING,
         ),
     ] = None,
+    report_column: Annotated[
+        str | None,
+        flag(
+            Option.REPORT_COLUMN,
+            "COLUMN",
+            "The column of dates on which each row or version became known.",
+            READING,
+        ),
+    ] = None,
     triangle: Annotated[
         str | None,
         flag(
@@ -80,6 +89,7 @@ def _layout_flags(
         "dated_by": dated_by,
         "region_column": region_column,
         "layout": layout,
+        "report_column": report_column,
         "triangle": triangle,
     }
 

@@ -19,6 +19,7 @@ from epitide.data.grid import Grid
 from epitide.data.layouts.detection import understand
 from epitide.data.layouts.origins import ImportedColumn, evident_imports
 from epitide.data.layouts.panel import Cutoff
+from epitide.data.layouts.report_column import check_report_column
 from epitide.data.options import ReadOptions, as_list, check_options, named_columns, to_day
 from epitide.data.table import Table
 from epitide.data.vocabulary import find_name
@@ -50,6 +51,7 @@ def open_table(
         raise DataError(f"{grids[0].name} is not a workbook. Leave out {Option.SHEET}.")
     wanted = as_list(series.values() if isinstance(series, Mapping) else series)
     named = None if imported is None else ImportedColumn.parse(imported, grids)
+    check_report_column(grids, options, named.name if named else None)
     wanted += [named.name] if named else []
     panels = [
         replace(

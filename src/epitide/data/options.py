@@ -37,6 +37,7 @@ class ReadOptions(TypedDict, total=False):
     as_of: DateLike | Sequence[DateLike] | None
     triangle: str | None
     date_column: str | None
+    report_column: str | None
     region_column: str | None
     date_format: str | None
     dated_by: str | None

@@ -18,6 +18,7 @@ TEXTS = {
     "sheet": "Detect, or a sheet or a file in a zip",
     "date_column": "Detect",
     "region_column": "Detect",
+    "report_column": "Detect",
     "as_of": "The last report, or YYYY-MM-DD",
     "encoding": "Detect, or a name such as cp1250",
 }
@@ -68,7 +69,7 @@ PAIRS = {
 }
 _ORDER = (
     *("sheet", "date_column", "date_format", "dated_by", "region_column", "layout"),
-    *("as_of", "triangle"),
+    *("report_column", "as_of", "triangle"),
     *("separator", "decimal", "encoding"),
 )
 

@@ -33,6 +33,7 @@ LABELS = {
     "--populations": "Table of populations",
     "--region": "Regions",
     "--region-column": "Column of regions",
+    "--report-column": "Column of report dates",
     "--rolling": "Periods to add up",
     "--separator": "Separator",
     "--series": "Column to use",

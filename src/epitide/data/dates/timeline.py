@@ -40,6 +40,7 @@ class Timeline:
     `year_shifts` is set if some weeks were moved from the year written beside them. `months` is
     the period of rows that stand for whole months, and `lengths` each row's days if they vary.
     With `increments`, a version's rows add to those of earlier ones, and do not replace them.
+    `report_column` is the column that the user named as that of report dates.
     """
 
     column: Column
@@ -52,6 +53,7 @@ class Timeline:
     months: CalendarMonths | None = None
     lengths: Integers | None = None
     increments: bool = False
+    report_column: str | None = None
 
     @cached_property
     def days(self) -> Integers:
@@ -104,8 +106,31 @@ def has_date_column(grid: Grid) -> bool:
     return any(_holds_dates(column, None) for column in grid.columns)
 
 
+def without_report_column(grid: Grid, options: ReadOptions) -> tuple[Grid, str | None]:
+    """Set aside the column that the user named as that of report dates, and give its name."""
+    wanted = options.get("report_column")
+    if not wanted or (name := terms.find_name(wanted, grid.names)) is None:
+        return grid, None
+    return replace(grid, columns=[c for c in grid.columns if c.name != name]), name
+
+
 def find_timeline(grid: Grid, options: ReadOptions) -> Timeline:
     """Choose and parse the dates. Rows without one get NO_DATE."""
+    rest, name = without_report_column(grid, options)
+    if name is None:
+        return _find_timeline(grid, options, find_versions=True)
+    is_told = options.get("date_column") or options.get("date_format")
+    if not rest.columns or not (is_told or has_dates(rest) or numbered_column(rest)):
+        raise DataError(
+            f"{grid.name} has no column of dates beside {name!r}, which {Option.REPORT_COLUMN} "
+            f"takes as the date on which each row became known. Name the events' dates with "
+            f"{Option.DATE_COLUMN}, or leave out {Option.REPORT_COLUMN} to date rows by {name!r}."
+        )
+    timeline = _find_timeline(rest, options, find_versions=False)
+    return replace(timeline, used=timeline.used | {name}, report_column=name)
+
+
+def _find_timeline(grid: Grid, options: ReadOptions, find_versions: bool) -> Timeline:
     date_format, wanted = options.get("date_format"), options.get("date_column")
     dated = [column for column in grid.columns if _holds_dates(column, date_format)]
     dated.sort(key=_preference, reverse=True)
@@ -145,6 +170,8 @@ def find_timeline(grid: Grid, options: ReadOptions) -> Timeline:
     others = [column for column in rivals if column not in chosen]
     if not given:
         _warn_of_rivals(grid, timeline.column, others)
+    if not find_versions:
+        others, versions = [*others, *versions[:1]], []
     used = [*chosen, *versions[:1]]
     used += [c for c in grid.columns if c not in used and _restates(c, timeline)]
     return replace(
@@ -312,7 +339,8 @@ def _warn_of_rivals(grid: Grid, chosen: Column, columns: list[Column]) -> None:
 def rival_warning(chosen: Column, other: Column) -> str:
     return (
         f"Rows are dated by {chosen.name!r}. To date them by {other.name!r}, "
-        f"give {Option.DATE_COLUMN}."
+        f"give {Option.DATE_COLUMN}. If that is when they became known, give "
+        f"{Option.REPORT_COLUMN}."
     )
 
 

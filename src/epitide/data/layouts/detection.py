@@ -10,7 +10,7 @@ from epitide.data.dates.days import NO_DATE
 from epitide.data.dates.grids import every_period
 from epitide.data.dates.intervals import overlapping_coarse_rows
 from epitide.data.dates.periods import check_no_stray_date, date_by_last_day
-from epitide.data.dates.timeline import Timeline, find_timeline
+from epitide.data.dates.timeline import Timeline, find_timeline, without_report_column
 from epitide.data.escaping import quoted
 from epitide.data.formats.header import dates_across
 from epitide.data.grid import Column, Finding, Grid, combine_codes
@@ -18,6 +18,7 @@ from epitide.data.layouts.named_regions import regions_in_names, stack_named_reg
 from epitide.data.layouts.origins import ImportedColumn, Origin, Origins, chosen_values
 from epitide.data.layouts.panel import Measure, Panel, sort_rows
 from epitide.data.layouts.places import Places
+from epitide.data.layouts.report_column import with_named_meaning, with_named_reports
 from epitide.data.layouts.report_dates import delay_columns, stack_delays, with_report_dates
 from epitide.data.layouts.reshaping import columns_are_regions, stack_dates, stack_regions
 from epitide.data.layouts.roles import (
@@ -61,7 +62,7 @@ def understand(
     if (
         layout in (None, "dates-across")
         and not options.get("date_column")
-        and has_weeks_across(grid)
+        and has_weeks_across(without_report_column(grid, options)[0])
     ):
         grid, dated_by = stack_weeks(grid, options)
         layout, options = "dates-across", options | {"date_column": dated_by}
@@ -85,7 +86,10 @@ def understand(
             )
         roles = Roles(places=roles.places, origin=roles.origin)
         unify_spellings(roles, grid, None)
-        timeline = with_report_dates(grid, timeline, roles, options, lists_cases=True)
+        if timeline.report_column:
+            timeline = with_named_reports(grid, timeline, roles, options, lists_cases=True)
+        else:
+            timeline = with_report_dates(grid, timeline, roles, options, lists_cases=True)
         panel = _build_panel(grid, timeline, roles, "line-list", options)
         return _divided(replace(panel, calendar=_every_period(unfiltered, timeline)), origins)
     _check_has_values(grid, roles)
@@ -94,13 +98,17 @@ def understand(
         roles = assign_roles(grid, timeline, options, origin)
     timeline = date_by_last_day(grid, timeline, options)
     roles.labels = [column for column in roles.labels if column.name not in timeline.used]
-    if layout in (None, "long"):
+    if timeline.report_column:
+        timeline = with_named_reports(grid, timeline, roles, options, lists_cases=False)
+    elif layout in (None, "long"):
         timeline = with_report_dates(grid, timeline, roles, options, lists_cases=False)
         roles.labels = [column for column in roles.labels if column.name not in timeline.used]
     if options.get("triangle") == "incremental" and timeline.versions is not None:
         timeline = replace(timeline, increments=True)
     find_unnamed_places(roles, timeline.moments)
     unify_spellings(roles, grid, timeline.moments)
+    if timeline.report_column:
+        timeline = with_named_meaning(grid, timeline, roles, options)
     asked_for = [*series, *named_columns(options)]
     may_be_triangle = layout in (None, "delays-across") and timeline.versions is None
     wanted = [*asked_for, *regions]

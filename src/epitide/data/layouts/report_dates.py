@@ -8,7 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from epitide.arrays import Flags, Integers
+from epitide.arrays import Flags, Floats, Integers
 from epitide.data import vocabulary as terms
 from epitide.data.calendars import periods_after
 from epitide.data.dates.days import NO_DATE, iso
@@ -26,9 +26,11 @@ from epitide.options import Option
 _DELAY = re.compile(r"(.*?)[ _]?(>?) ?(\d{1,3})\+? ?(d|w|days?|weeks?)?", re.IGNORECASE)
 _DELAY_WORDS = terms.Terms("d delay* lag*")
 _FEWEST_DELAYS = 3
-_MOST_FAULTY = 0.2  # of the report dates; with more, the column is not one to rely on
+MOST_FAULTY = 0.2  # of the report dates; with more, the column is not one to rely on
 _LATEST_REPORT = 365  # days after the last event
 _MOST_FALLS = 0.3  # of the changes in a count so far; what is added falls half the time or more
+_LEAST_KEPT = 0.75  # of a date's highest value, in its last; what is added dwindles
+_LARGEST_REVISION = 0.3  # of a value, on average over its falls
 
 
 def with_report_dates(
@@ -54,26 +56,40 @@ def with_report_dates(
         reported = parse_other_dates(grid, column, options.get("date_format"), timeline)
     except DataError:
         return timeline
+    early, late = impossible_reports(reported, timeline, lists_cases)
+    faulty = early | late | (reported == NO_DATE)
+    if faulty.mean() > MOST_FAULTY * lists_cases or len(column.labels) < 2:
+        return timeline
+    with suppress(ValueError):
+        grid.warnings.remove(rival_warning(timeline.column, column))
+    timeline = replace(timeline, used=timeline.used | {column.name})
+    if lists_cases:
+        return with_case_reports(grid, timeline, column, reported, faulty)
+    return with_meaning(grid, replace(timeline, versions=reported), roles, options, column.name)
+
+
+def impossible_reports(
+    reported: Integers, timeline: Timeline, lists_cases: bool
+) -> tuple[Flags, Flags]:
+    """Flag the reports from before their period began, and those long after the last event."""
     days, period = timeline.days, timeline.months or period_of(timeline.calendar)
     period = period if timeline.are_weeks or timeline.months or not lists_cases else 1
     before = periods_after(days.astype("datetime64[D]"), -1, period).astype(np.int64)
-    faulty = (reported <= before) | (reported > days.max() + _LATEST_REPORT)
-    faulty |= reported == NO_DATE
-    if faulty.mean() > _MOST_FAULTY * lists_cases or len(column.labels) < 2:
-        return timeline
+    return reported <= before, reported > days.max() + _LATEST_REPORT
+
+
+def with_case_reports(
+    grid: Grid, timeline: Timeline, column: Column, reported: Integers, faulty: Flags
+) -> Timeline:
+    """Make each case of a line list known from its date of report."""
     if faulty.any():
-        reported = _with_usual_delays(days, reported, faulty)
+        reported = _with_usual_delays(timeline.days, reported, faulty)
         grid.warnings.append(
             f"{grid.place(int(faulty.argmax()))} has no possible date in {column.name!r}, and is "
             f"given the delay of a case of about the same date ({faulty.sum():,} such in all)."
         )
-    with suppress(ValueError):
-        grid.warnings.remove(rival_warning(timeline.column, column))
-    timeline = replace(timeline, versions=reported, used=timeline.used | {column.name})
-    if lists_cases:
-        grid.findings.append(Finding("Reports", f"{column.name}: when each case became known"))
-        return replace(timeline, increments=True)
-    return _with_meaning(grid, timeline, roles, options, column.name)
+    grid.findings.append(Finding("Reports", f"{column.name}: when each case became known"))
+    return replace(timeline, versions=reported, increments=True)
 
 
 def delay_columns(
@@ -126,7 +142,7 @@ def stack_delays(
         keep &= ~later  # zeros that stand for days still to come
     grid, timeline, roles = grid.take(keep), timeline.take(keep), roles.take(keep)
     described = f"{across[0].name} to {across[-1].name}"
-    return grid, _with_meaning(grid, timeline, roles, options, described), roles
+    return grid, with_meaning(grid, timeline, roles, options, described), roles
 
 
 def _ends_in_steps(timeline: Timeline, columns: list[Column]) -> bool:
@@ -144,7 +160,7 @@ def _with_usual_delays(days: Integers, reported: Integers, faulty: Flags) -> Int
     return np.where(faulty, guessed, reported)
 
 
-def _with_meaning(
+def with_meaning(
     grid: Grid, timeline: Timeline, roles: Roles, options: ReadOptions, described: str
 ) -> Timeline:
     """Tell what was added on a date from the count so far, which seldom falls."""
@@ -153,13 +169,47 @@ def _with_meaning(
         counts = [c for c in roles.values if not terms.POPULATION.within(c.name)] or roles.values
         values = parse_numbers(counts[0], grid, options.get("decimal")).values[counts[0].codes]
         strata = [c for c in roles.labels if c.name not in timeline.used and is_stratum(c)]
+        if strata and distinct_rows(roles.keys, timeline.moments) == values.size:
+            strata = []  # they divide nothing, and a third column of dates looks like age bands
         units = combine_codes([*roles.keys, *strata], values.size)
         order = np.lexsort((timeline.versions, timeline.days, units))
         same = (np.diff(units[order]) == 0) & (np.diff(timeline.days[order]) == 0)
         changes = np.diff(values[order])[same]
         rises, falls = (changes > 0).sum(), (changes < 0).sum()
         form = "incremental" if falls > _MOST_FALLS * (rises + falls) else "cumulative"
+        if form == "incremental" and _seem_revised(values[order], same, timeline.versions[order]):
+            # A named column may as well hold versions, whose revisions go both ways.
+            form = "cumulative" if timeline.report_column else form
+            grid.warnings.append(_form_in_doubt(grid, described, form))
     meaning = "what was added" if form == "incremental" else "the count known"
     understood = f"{described}: {meaning} on each date to {iso(timeline.versions.max())}"
     grid.findings.append(Finding("Reports", understood, Option.TRIANGLE))
     return replace(timeline, increments=form == "incremental")
+
+
+def _seem_revised(values: Floats, same: Flags, versions: Integers) -> bool:
+    """A revised value stays near its highest, and falls little or is in the last version too.
+
+    `values` are in order of report, and `same` marks each that has the next one's date and unit.
+    """
+    firsts = np.flatnonzero(np.append(True, ~same))
+    lasts = np.append(firsts[1:], values.size) - 1
+    several = (lasts > firsts) & np.isfinite(values[lasts])
+    highest, lasts = np.fmax.reduceat(values, firsts)[several], lasts[several]
+    if values[lasts].sum() <= _LEAST_KEPT * highest.sum():
+        return False
+    falls = np.flatnonzero(same & (np.diff(values) < 0))
+    are_small = values[falls + 1].sum() > (1 - _LARGEST_REVISION) * values[falls].sum()
+    return bool(are_small or np.mean(versions[lasts] == versions.max()) > 0.5)
+
+
+def _form_in_doubt(grid: Grid, described: str, form: str) -> str:
+    taken, other = (
+        ("are added up", f"each replaces the one before, give {Option.TRIANGLE} cumulative")
+        if form == "incremental"
+        else ("replace each other", f"each is what was added, give {Option.TRIANGLE} incremental")
+    )
+    return (
+        f"In {grid.name}, a date's reports ({described}) often fall, but stay about the same size. "
+        f"They {taken} here. If {other}."
+    )

@@ -52,7 +52,8 @@ def stack_dates(grid: Grid, options: ReadOptions) -> Grid:
 def describing(grid: Grid, across: list[Column], options: ReadOptions) -> list[Column]:
     """Return the columns, other than those of the dates, that say what each row is about."""
     dates = set(across)
-    named = [n for key in ("where", "add_up", "region_column") for n in as_list(options.get(key))]
+    keywords = ("where", "add_up", "region_column", "report_column")
+    named = [name for keyword in keywords for name in as_list(options.get(keyword))]
     return [
         column
         for column in grid.columns

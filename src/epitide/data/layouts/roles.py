@@ -124,7 +124,7 @@ def holds_origins(column: Column, grid: Grid, timeline: Timeline, options: ReadO
     others = [key for key in roles.keys if key is not column]
     if not options.get("layout") and is_line_list(roles, timeline):
         return distinct_rows(others, timeline.moments) < timeline.days.size
-    others += roles.labels
+    others += [*roles.labels, *(c for c in grid.columns if c.name == timeline.report_column)]
     with_it = distinct_rows([*others, column], timeline.moments)
     return with_it > distinct_rows(others, timeline.moments)
 

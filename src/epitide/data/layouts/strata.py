@@ -65,8 +65,8 @@ def refuse_strata(
         raise DataError(
             f"Several rows of {grid.name} share a date and a region because of "
             f"{dated[0].name!r}, a second column of dates. If each row has the count as it was "
-            "known on that date, or what was added then, name the column report_date and see that "
-            "no row lacks it or is dated before its event. Otherwise keep one row for each date."
+            "known on that date, or what was added then, give "
+            f"{Option.REPORT_COLUMN} {quoted(dated[0].name)}. Otherwise keep one row for each date."
         )
     if culprits:
         raise DataError(_advice(grid, culprits))

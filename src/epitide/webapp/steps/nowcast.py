@@ -13,7 +13,8 @@ from epitide.webapp.steps.analysis import Analysis
 _PERIODS = ("1", "2", "4", "7", "14")
 _NO_REPORT_DATES = (
     "A nowcast estimates what the latest counts will come to. This file does not say when each "
-    "count became known, as a column of report dates would. If you know how long that takes, give "
+    "count became known, as a column of report dates would. If it has one, name it in "
+    "--report-column under “Correct the reading”. If you know how long reports take, give "
     "--incomplete under “Units, imported cases, delays”."
 )
 
