@@ -20,7 +20,7 @@ def ours(problem, members):
     filter = EnsembleKalmanFilter(
         problem, FilterSettings(members=members), np.random.default_rng(0)
     )
-    return [filter.state.ensemble[-1].copy() for _ in filter.run()]
+    return np.concatenate([analyses[-1] for analyses in filter.run()])
 
 
 def slopes(x, beta, tau, discharge, death):

@@ -5,7 +5,6 @@ safeguard to work. The CRPS grows with a wrong centre, and with intervals too na
 """
 
 import sys
-from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -81,7 +80,7 @@ def scores(cases, truth, model, population, safeguards):
     task = Task(model, series, population, settings)
     try:
         filter = new_filter(task.problem(smoothing=False), settings, generator(0, smoothing=False))
-        filtered = np.stack([filter.state.ensemble.copy() for _ in filter.run()], axis=1)
+        filtered = np.hstack(list(filter.run()))
         both = filtered, Latest.of(task, 0).smoothed.ensembles
     except epitide.EpitideError:
         return [np.inf, np.inf]
@@ -91,9 +90,7 @@ def scores(cases, truth, model, population, safeguards):
 
 def main(count=16):
     variants = {"all on": Safeguards()}
-    variants |= {
-        f"`{name}`": replace(Safeguards(), **{name: False}) for name in Safeguards.switches()
-    }
+    variants |= {f"`{name}`": Safeguards(**{name: False}) for name in Safeguards.switches()}
     variants |= {"all off": Safeguards.none()}
     table = pd.DataFrame(index=list(variants))
     for kind, each in trials(int(count)):

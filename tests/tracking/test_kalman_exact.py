@@ -5,6 +5,7 @@ import pytest
 from scipy import stats
 
 import epitide
+from epitide.assimilation.cycle import Trace
 from epitide.assimilation.drift import Drift
 from epitide.assimilation.drift_prior import DriftPrior, Walk
 from epitide.assimilation.ensemble_kalman import EnsembleKalmanFilter
@@ -75,10 +76,7 @@ def ensembles(logs, method, members):
         np.random.default_rng(0),
     )
     forecasts, analyses = np.empty((2, problem.dynamics.size, DAYS, members))
-    for day in filter.run(
-        lambda: np.copyto(forecasts[:, filter.state.day - 1], filter.state.ensemble)
-    ):
-        analyses[:, day] = filter.state.ensemble
+    filter.advance(DAYS, Trace(forecasts=forecasts, analyses=analyses))
     return analyses[[0, -1]].reshape(2 * DAYS, -1), smooth(analyses, forecasts)[[0, -1]].reshape(
         2 * DAYS, -1
     )
@@ -122,7 +120,8 @@ def test_the_pilots_stand_in_has_the_gaussian_marginal_likelihood(logs):
     for jump in (0.0, 0.01):
         sampler.changes[12, 0] = jump
         centre = mean[seen] + jump * response[seen, 12]
-        assert sampler.posterior.log_marginal_likelihood(sampler.changes) == pytest.approx(
+        found = sampler.posterior.log_marginal_likelihood(sampler.hypothesis((0,)), sampler.changes)
+        assert found == pytest.approx(
             stats.multivariate_normal(centre, total).logpdf(logs[seen]), abs=0.05
         )
 

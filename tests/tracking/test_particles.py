@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from epitide.assimilation.particles import ancestors, count_moments, resample
+from epitide.assimilation.particles import count_moments, find_ancestors, resample
 
 
 @pytest.mark.parametrize("uniform", [1e-9, 0.4, 1 - 1e-9])
@@ -28,14 +28,8 @@ def test_the_matched_lognormal_has_the_counts_mean_and_variance():
     assert matched.stats() == pytest.approx((counts.mean(), counts.var()), rel=1e-11)
 
 
-@pytest.mark.parametrize("days", [1, 5, 6, 23])
-def test_ancestors_are_those_found_by_going_back_a_day_at_a_time(days):
-    random = np.random.default_rng(0)
-    parents = {day: random.permutation(9) for day in range(days) if day % 7 != 3}
-    found = dict(ancestors(parents, days, 9, lag=5))
-    assert list(found) == list(range(days))
-    for day, line in found.items():
-        expected = np.arange(9)
-        for later in range(day + 5, day, -1):
-            expected = parents.get(later, np.arange(9))[expected]
-        np.testing.assert_array_equal(line, expected)
+def test_ancestors_are_those_found_by_going_back_a_day_at_a_time():
+    parents = np.random.default_rng(0).integers(9, size=(23, 9))
+    ring, line = np.roll(parents[-6:], 23, axis=0), np.arange(0, 9, 2)
+    find_ancestors(ring, 22, 19, line)
+    np.testing.assert_array_equal(line, parents[20][parents[21][parents[22, ::2]]])

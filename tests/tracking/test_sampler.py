@@ -11,12 +11,13 @@ import pytest
 from scipy import special, stats
 
 from epitide import Parameter
-from epitide.assimilation.change_points import SLOTS, STRETCH
+from epitide.assimilation.change_points import SLOTS
 from epitide.assimilation.drift import Drift
 from epitide.assimilation.drift_prior import DriftPrior, Walk
+from epitide.assimilation.jump_candidates import STRETCH
 from epitide.assimilation.sampler import Sampler
 from epitide.assimilation.settings import Safeguards
-from epitide.dynamics.linear import Linearisation, LinearModel
+from epitide.dynamics.linear import Linearisation, LinearModel, LinearNoise
 from epitide.dynamics.unknowns import Unknown
 
 DAYS, USUAL, LEVEL_SD, NOISES = 100, 0.01, 0.02, (0.1, 0.12)
@@ -33,19 +34,19 @@ SUMS = np.tril(np.ones((DAYS, DAYS)))
 class Trend(Linearisation):
     ladders, guesses, sweeps = (np.log([0.5, 0.5]),), ((0,),), ()
 
-    def __init__(self, reports):
-        self.reports = reports
-
-    def model(self, noise):
+    def __init__(self, reports, growth=1.0):
         def daily(value):
             return np.repeat(np.array(value)[None], DAYS, axis=0)
 
-        return LinearModel(
-            np.zeros(2), np.diag([1.0, 0.05]), daily([0]), daily([[1.0, 1.0]]), daily([0.0]),
-            daily([[LEVEL_SD]]), np.array([0]), self.reports[:, None],
-            daily([NOISES[noise[0]] ** 2]), daily([1.0]), daily([[1.0, 0.0]]), daily([0.0]),
-            daily([0, 1]),
+        self.reports = reports
+        self.model = LinearModel(
+            np.zeros(2), np.diag([1.0, 0.05]), daily([[growth, 1.0]]), daily([0.0]),
+            daily([[1.0]]), np.array([0]), daily([[1.0, 0.0]]), daily([0.0]), np.arange(2),
         )  # fmt: skip
+
+    def noise(self, rungs):
+        ones = np.ones((1, DAYS))
+        return LinearNoise(LEVEL_SD * ones, self.reports[None], NOISES[rungs[0]] ** 2 * ones, ones)
 
     recentre = ensembles = None
 
@@ -130,6 +131,14 @@ def exact(reports):
     return shares, shares @ means, np.sqrt(shares @ (variances + means**2) - (shares @ means) ** 2)
 
 
+def draws_of(sampler, members, random):
+    posterior, hypothesis = sampler.posterior, sampler.hypothesis(sampler.walks + sampler.noise)
+    found, given = posterior.room_for(members), np.empty((DAYS, 0, members))
+    choices = np.zeros(members, np.int64)
+    posterior.draw(hypothesis, sampler.changes[None], choices, given, found, 0, random)
+    return found.kept
+
+
 def test_the_draws_follow_the_exact_posterior(reports):
     rate = Parameter(value=0.0, varies=True)
     drift = Drift.of([Unknown.of("r", rate, 1)], np.zeros(1), Safeguards())
@@ -140,9 +149,7 @@ def test_the_draws_follow_the_exact_posterior(reports):
     visits, rates = np.zeros((2, 2)), []
     for _ in islice(sampler.run(72_000), 0, None, 12):  # the turn seldom changes its stretch
         visits[sampler.walks + sampler.noise] += 1
-        found = sampler.posterior.room_for(1)
-        sampler.posterior.draw(sampler.changes[None], np.arange(1), found, random)
-        rates.append(found.kept[0, :, 1])
+        rates.append(draws_of(sampler, 1, random)[:, 1, 0])
 
     shares, mean, sd = exact(reports)
     assert shares.min() > 0.01  # so that the moves between them are put to the test
@@ -151,19 +158,11 @@ def test_the_draws_follow_the_exact_posterior(reports):
     np.testing.assert_allclose(np.std(rates, axis=0), sd, rtol=0.1)
 
 
-class Doubling(Trend):
-    def model(self, noise):
-        model = super().model(noise)
-        return model._replace(weights=model.weights * [2.0, 1.0])
-
-
 def test_an_unstable_model_does_not_magnify_rounding():
     """Reports that are all there hold each level within their own error, whatever the dynamics."""
     drift = Drift.of(
         [Unknown.of("r", Parameter(value=0.0, varies=True), 1)], np.zeros(1), Safeguards()
     )
     random = np.random.default_rng(0)
-    posterior = Sampler(Doubling(np.zeros(DAYS)), drift, Safeguards(), random, PRIOR).posterior
-    found = posterior.room_for(16)
-    posterior.draw(np.zeros((16, DAYS, 3)), np.arange(16), found, random)
-    assert 0 < np.abs(found.kept[:, :, 0]).max() < 5 * NOISES[0]
+    sampler = Sampler(Trend(np.zeros(DAYS), growth=2.0), drift, Safeguards(), random, PRIOR)
+    assert 0 < np.abs(draws_of(sampler, 16, random)[:, 0]).max() < 5 * NOISES[0]

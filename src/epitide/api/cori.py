@@ -77,7 +77,8 @@ def cori(
         if cases is not None:
             daily = cases.daily(table, place, [series])
             notes, arrivals = notes + daily.warnings, daily.values[np.isin(daily.dates, dates)]
-        parts[place] = cori_estimates(dates, daily_counts(values, days), shares, window, arrivals)
+        found = cori_estimates(dates, daily_counts(values, days), shares, window, arrivals)
+        parts[place] = pd.DataFrame(found)
         warnings += [f"{place}: {note}" for note in notes]
     result = pd.concat(parts, names=["region"]).reset_index("region").reset_index(drop=True)
     result.attrs["warnings"] = warnings

@@ -210,7 +210,8 @@ def _forecast_region(
         warnings.append(f"Rt is from the forecast's window alone, not from all the data: {error}")
         latest = Latest.of(replace(present.task, series=given.series), seed)
     if model is not None and forecaster.damping_days:
-        summary["growth_damped"] = bool(excess_growth(model.tracker).any(axis=0).mean() > 0.5)
+        excess = excess_growth(model.tracker, model.tracker.state.ensemble)
+        summary["growth_damped"] = bool(excess.any(axis=0).mean() > 0.5)
     summary = latest.summary() | summary | other_answers(present.other_tasks, seed)
     warnings += fallback_warnings(latest.smoothed.fallback or (model.fallback if model else ""))
     return RegionResult(tables, warnings, summary, arrays | latest.arrays())

@@ -81,7 +81,7 @@ def track(
         drifting, shared, said = with_shared_drift(drifting)
         inputs, notes = replace(inputs, model=drifting), notes + said
     travel = None if mobility is None else tracked_mobility(mobility, inputs)
-    recorded = vars(settings) | {"safeguards": safeguards, "safeguard_settings": vars(guards)}
+    recorded = vars(settings) | {"safeguards": safeguards, "safeguard_settings": guards._asdict()}
     run = inputs.new_run("track", seed, **recorded, centred_rates=centred_rates)
     depletes = inputs.population is not None or inputs.populations is not None
     run.assumptions += [

@@ -6,221 +6,161 @@ one jump. A slot is drawn afresh given all the others, with the state integrated
 the stretches in order keeps the cost linear in the days, as in Gerlach, Carter and Kohn (2000).
 """
 
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 
 from epitide.arrays import Floats
-from epitide.assimilation.linear_covariance import new_scratch
-from epitide.assimilation.linear_kalman import Gains, LinearDrift, backward, forward
-from epitide.dynamics.linear import LinearModel
-from epitide.engine.elementary import exp, log
+from epitide.assimilation.jump_candidates import CHANCE, CHANNEL, DURATION, STRETCH, Candidates
+from epitide.assimilation.linear_kalman import Passes, backward, forward
+from epitide.assimilation.linear_steps import Places
+from epitide.engine.elementary import exp
 from epitide.engine.jit import helper, jit
-from epitide.engine.simd import WIDTH, item, load, short_loops, splat, store
+from epitide.engine.simd import FIRST, WIDTH, item, load, short_loops, store
 
-STRETCH, SLOTS = 32, 4  # no jump may take longer than a stretch
-CHANNEL, DURATION, VARIANCE, CHANCE = range(4)  # the columns of a table of kinds
-KIND, DAY, SIZE = range(3)  # and of the slots; an empty one has size 0
+SLOTS = 4  # in a stretch
+KIND, DAY, SIZE = range(3)  # the columns of the slots; an empty one has size 0
 
 _LARGEST_LOG = 300.0  # of odds that can be summed as they are
 
 
-class Candidates(NamedTuple):
-    """By (kind, first day): the posterior variance of a jump's size, and its log odds against
-    none before the data's slope is counted. `information` is N as each stretch begins.
+class Jumps(NamedTuple):
+    """The jumps that the chain holds, and their prior. `changes` is their sum.
 
-    Days that fill up the last stretch have odds of 0.
+    Jumps of the drifts come at one of several rates. For each, `log_chances` is that of each kind
+    in one slot on one day, and `log_empty` that of the rate with no jumps at all.
     """
 
-    variance: Floats
-    log_odds: Floats
-    information: Floats
-
-
-class SweepBuffers(NamedTuple):
-    """`states` and `adjoints` have a row for each end of a stretch, and `squares` one for each.
-
-    `slopes` is 0 past the last day. `sums` and `odds` are by kind and day of one stretch.
-    """
-
-    states: Floats
-    adjoints: Floats
-    vectors: Floats
-    scaled: Floats
-    slopes: Floats
-    sums: Floats
-    odds: Floats
-    squares: Floats
-    scratch: Floats
+    slots: Floats
+    changes: Floats
+    kinds: Floats
+    log_chances: Floats
+    log_empty: Floats
 
     @classmethod
-    def of(cls, changes: Floats, size: int, series: int, kinds: int) -> "SweepBuffers":
-        days, channels = changes.shape
-        states, adjoints = np.zeros((2, -(-days // STRETCH) + 1, size))
-        vectors, scaled = np.zeros((5, size)), np.zeros((days, series))
-        slopes = np.zeros((channels, len(states) * STRETCH))
-        sums, odds = np.zeros((2, kinds * STRETCH))
-        return cls(
-            states,
-            adjoints,
-            vectors,
-            scaled,
-            slopes,
-            sums,
-            odds,
-            np.zeros(len(states)),
-            new_scratch(size),
-        )
-
-
-@jit
-def weigh_candidates(curvature: Floats, kinds: Floats, found: Candidates) -> None:
-    """`curvature` is summed in place over the days apart."""
-    days, channels, reach = curvature.shape
-    for day in range(days):
-        for channel in range(channels):
-            running = -curvature[day, channel, 0]
-            for apart in range(reach):
-                running += 2 * curvature[day, channel, apart]
-                curvature[day, channel, apart] = running
-    for kind in range(len(kinds)):
-        channel, lasts = int(kinds[kind, CHANNEL]), int(kinds[kind, DURATION])
-        for day in range(days):
-            total = 0.0
-            for i in range(min(lasts, days - day)):
-                total += item(curvature, (day + i, channel, lasts - 1 - i))
-            found.variance[kind, day] = 1 / (max(total, 0.0) / lasts**2 + 1 / kinds[kind, VARIANCE])
-        for day in range(days):
-            found.log_odds[kind, day] = log(found.variance[kind, day] / kinds[kind, VARIANCE]) / 2
+    def none(
+        cls, days: int, drifts: int, series: int, kinds: Floats, rates: Floats, weights: Floats
+    ) -> Self:
+        chances = kinds[:, CHANCE] * rates[:, None] ** (kinds[:, CHANNEL] < drifts) / SLOTS
+        lengths = np.minimum(days - np.arange(0, days, STRETCH), STRETCH)
+        log_empty = -SLOTS * np.log1p(np.outer(chances.sum(axis=1), lengths)).sum(axis=1)
+        slots, changes = np.zeros((SLOTS * len(lengths), 3)), np.zeros((days, drifts + 2 * series))
+        return cls(slots, changes, kinds, np.log(chances), log_empty + np.log(weights))
 
 
 @jit
 def sweep(
-    model: LinearModel,
-    drift: LinearDrift,
-    gains: Gains,
-    start: Floats,
-    kinds: Floats,
-    chances: Floats,
+    at: Places,
+    passes: Passes,
     candidates: Candidates,
-    slots: Floats,
-    changes: Floats,
-    uniform: Floats,
-    normal: Floats,
-    work: SweepBuffers,
-) -> float:
-    """Draw every slot again, keeping `changes` the sum of their jumps.
+    jumps: Jumps,
+    rate: int,
+    draws: Floats,
+    before: Floats,
+    odds: Floats,
+) -> tuple[float, int]:
+    """Draw every slot again, and then the rate. The `path` must be that of the jumps, and stays so.
 
-    Return the sum of the squared residuals that the new jumps leave.
+    `draws` has a uniform and a normal for each slot, and a Gumbel for each rate. `before` and
+    `odds` are scratch. Return the change in the log likelihood, and the rate.
     """
     short_loops()
-    days, stretches, vectors = len(changes), len(slots) // SLOTS, work.vectors
-    state, after, ahead, adjoint, spare = vectors[0], vectors[1], vectors[2], vectors[3], vectors[4]
-    _copy(start, work.states[0])
-    squares = 0.0
-    for stretch in range(stretches):
-        first, end, now = (
-            stretch * STRETCH,
-            min((stretch + 1) * STRETCH, days),
-            work.states[stretch + 1],
-        )
-        _copy(work.states[stretch], now)
-        work.squares[stretch] = forward(
-            model, drift, gains, changes, now, first, end, work.scaled, spare
-        )
-    for stretch in range(stretches - 1, -1, -1):
-        first, end, now = (
-            stretch * STRETCH,
-            min((stretch + 1) * STRETCH, days),
-            work.adjoints[stretch],
-        )
-        _copy(work.adjoints[stretch + 1], now)
-        backward(model, drift, gains, work.scaled, now, first, end, work.slopes, spare)
+    slots, changes, kinds, path = jumps.slots, jumps.changes, jumps.kinds, passes.path
+    days, stretches, size = len(changes), len(slots) // SLOTS, at.residuals - at.next_state
+    known = days  # the path holds up to this day
+    squares, changed = _squares(at, path), False  # until a jump changes, one pass back holds
+    for i in range(size):
+        passes.slopes[days, at.state + i] = 0.0
+    backward(at, passes, FIRST, days)
+    for stretch in range(stretches + 1):
+        for i in range(size):
+            before[0, stretch, i] = path[min(stretch * STRETCH, days), at.next_state + i]
+            before[1, stretch, i] = passes.slopes[min(stretch * STRETCH, days), at.state + i]
 
-    changed = False  # until a jump changes, those two passes hold
-    _copy(start, state)
     for stretch in range(stretches):
-        first, end = stretch * STRETCH, min((stretch + 1) * STRETCH, days)
-        beyond = min(stretch + 2, stretches)
-        stale, weighed, some, none, own = changed, False, 0.0, 0.0, work.squares[stretch]
-        _copy(work.states[stretch + 1], after)
-        for slot in range(stretch * SLOTS, (stretch + 1) * SLOTS + 1):
-            drawing = slot < (stretch + 1) * SLOTS  # the last round only brings `after` up to date
-            if drawing and slots[slot, SIZE] != 0:
-                _apply(changes, kinds, slots[slot], -1.0)
-                slots[slot, SIZE], stale, changed = 0.0, True, True
+        first, beyond = stretch * STRETCH, min(stretch + 2, stretches)
+        last, stale, weighed, some, none = min(beyond * STRETCH, days), changed, False, 0.0, 0.0
+        for slot in range(stretch * SLOTS, (stretch + 1) * SLOTS):
+            jump = slots[slot]
+            if jump[SIZE] != 0:
+                known = min(known, _apply(changes, kinds, jump, -1.0))
+                jump[SIZE], stale, changed = 0.0, True, True
             if stale:
-                _copy(state, after)
-                own = forward(model, drift, gains, changes, after, first, end, work.scaled, spare)
-            if not drawing:
-                break
-            if stale:
-                # No jump has changed from `beyond` on, so N says all that is needed of those days.
-                last = min(beyond * STRETCH, days)
-                _copy(after, ahead)
-                forward(model, drift, gains, changes, ahead, end, last, work.scaled, spare)
-                for i in range(len(state)):
-                    adjoint[i] = work.adjoints[beyond, i]
-                    for j in range(len(state)):
-                        moved = ahead[j] - work.states[beyond, j]
-                        adjoint[i] -= candidates.information[beyond, i, j] * moved
-                backward(model, drift, gains, work.scaled, adjoint, first, last, work.slopes, spare)
-                stale = weighed = False
+                forward(at, passes, changes, known, last)
+                # No jump has changed from `last` on, so N says all that is needed of those days.
+                for i in range(size):
+                    slope = before[1, beyond, i]
+                    for j in range(size):
+                        moved = item(path, (last, at.next_state + j)) - before[0, beyond, j]
+                        slope -= candidates.information[beyond, i, j] * moved
+                    passes.slopes[last, at.state + i] = slope
+                backward(at, passes, first, last)
+                known, stale, weighed = last, False, False
             if not weighed:
-                some, none = _find_odds(work, kinds, chances, candidates, first)
+                _find_log_odds(passes.sums, kinds, jumps.log_chances[rate], candidates, first, odds)
+                some, none = _exponentiate(odds[0])
                 weighed = True
-            left = uniform[slot] * (some + none)
+            left = draws[slot] * (some + none)
             if left < some:
-                chosen = _choose(work.odds, left)
-                kind, day, jump = chosen // STRETCH, first + chosen % STRETCH, slots[slot]
-                variance = candidates.variance[kind, day]
+                chosen = _choose(odds[0], left)
+                kind, day = chosen // STRETCH, first + chosen % STRETCH
+                variance, normal = candidates.variance[kind, day], draws[len(slots) + slot]
                 jump[KIND], jump[DAY] = kind, day
-                jump[SIZE] = variance * work.sums[chosen] + np.sqrt(variance) * normal[slot]
-                _apply(changes, kinds, jump, 1.0)
+                jump[SIZE] = variance * odds[1, chosen] + np.sqrt(variance) * normal
+                known = min(known, _apply(changes, kinds, jump, 1.0))
                 stale = changed = True
-        _copy(after, state)
-        squares += own
-    return squares
+    forward(at, passes, changes, known, days)
+    return (squares - _squares(at, path)) / 2, _draw_rate(jumps, draws[2 * len(slots) :])
 
 
-@jit
-def draw_rate(slots: Floats, log_chances: Floats, log_empty: Floats, gumbel: Floats) -> int:
-    """Draw one row of `log_chances`, by kind, given the jumps that the slots hold."""
+@helper
+def _squares(at: Places, path: Floats) -> float:
+    short_loops()
+    total = 0.0
+    for column in range(at.residuals, at.others):
+        for day in range(1, len(path)):
+            total += item(path, (day, column)) ** 2
+    return total
+
+
+@helper
+def _draw_rate(jumps: Jumps, gumbel: Floats) -> int:
     short_loops()
     chosen, highest = 0, -np.inf
-    for rate in range(len(log_empty)):
-        odds = log_empty[rate] + gumbel[rate]
-        for slot in range(len(slots)):
-            if slots[slot, SIZE] != 0:
-                odds += log_chances[rate, int(slots[slot, KIND])]
+    for rate in range(len(gumbel)):
+        odds = jumps.log_empty[rate] + gumbel[rate]
+        for slot in range(len(jumps.slots)):
+            if jumps.slots[slot, SIZE] != 0:
+                odds += jumps.log_chances[rate, int(jumps.slots[slot, KIND])]
         if odds > highest:
             chosen, highest = rate, odds
     return chosen
 
 
 @helper
-def _find_odds(
-    work: SweepBuffers, kinds: Floats, chances: Floats, candidates: Candidates, first: int
-) -> tuple[float, float]:
-    """Fill in the slope and odds of each jump in a stretch. Return the odds of any, and of none."""
-    odds, highest = work.odds, 0.0
+def _find_log_odds(
+    sums: Floats, kinds: Floats, prior: Floats, candidates: Candidates, first: int, found: Floats
+) -> None:
+    """Fill in the log odds of each jump in a stretch, above the log likelihood's slope in it."""
+    short_loops()
     for kind in range(len(kinds)):
         channel, lasts = int(kinds[kind, CHANNEL]), int(kinds[kind, DURATION])
-        prior = np.log(chances[kind] / SLOTS)
-        for day in range(0, STRETCH, WIDTH):
-            total = splat(0.0)
-            for later in range(first + day, first + day + lasts):
-                total = total + load(work.slopes, (channel, later))
-            slope, at = total * (1 / lasts), (kind, first + day)
-            gain = slope * slope * load(candidates.variance, at) * 0.5
-            store(work.sums, slope, (kind * STRETCH + day,))
-            store(odds, gain + load(candidates.log_odds, at) + prior, (kind * STRETCH + day,))
-    large = 0
+        for day in range(first, first + STRETCH, WIDTH):
+            total = load(sums, (channel, day)) + load(sums, (channel, day + lasts)) * -1.0
+            slope, place = total * (1 / lasts), kind * STRETCH + day - first
+            gain = slope * slope * load(candidates.variance, (kind, day)) * 0.5
+            store(found, gain + load(candidates.log_odds, (kind, day)) + prior[kind], (0, place))
+            store(found, slope, (1, place))
+
+
+@jit
+def _exponentiate(odds: Floats) -> tuple[float, float]:
+    """Turn log odds into odds on any one scale. Return their sum, and the odds of no jump."""
+    large, highest, some = 0, 0.0, 0.0
     for i in range(len(odds)):
         large += odds[i] > _LARGEST_LOG
     for i in range(len(odds) if large else 0):  # a maximum does not vectorise
         highest = max(highest, odds[i])
-    some = 0.0
     for i in range(len(odds)):
         odds[i] = exp(odds[i] - highest) if odds[i] - highest > -_LARGEST_LOG else 0.0
         some += odds[i]
@@ -240,16 +180,11 @@ def _choose(odds: Floats, left: float) -> int:
 
 
 @helper
-def _apply(changes: Floats, kinds: Floats, jump: Floats, sign: float) -> None:
+def _apply(changes: Floats, kinds: Floats, jump: Floats, sign: float) -> int:
+    """Add a jump to the changes or take it away, and return its first day."""
     short_loops()
     kind, day = int(jump[KIND]), int(jump[DAY])
     channel, lasts = int(kinds[kind, CHANNEL]), int(kinds[kind, DURATION])
     for later in range(day, min(day + lasts, len(changes))):
         changes[later, channel] += sign * jump[SIZE] / lasts
-
-
-@helper
-def _copy(source: Floats, target: Floats) -> None:
-    short_loops()
-    for i in range(len(source)):
-        target[i] = source[i]
+    return day

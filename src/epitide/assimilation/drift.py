@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,7 +10,7 @@ from epitide.arrays import Flags, Floats, Integers
 from epitide.assimilation.settings import Safeguards
 from epitide.dynamics.draws import normal_sample, stretch
 from epitide.dynamics.unknowns import Unknown
-from epitide.engine.jit import jit
+from epitide.engine.jit import from_python, helper
 
 USUAL_DRIFT = 0.07  # daily sd on the parameter's scale, of a drift that is to be estimated
 
@@ -53,13 +54,26 @@ class Drift:
             limits=np.array([_limits(safeguards, each) for each in bounded]).reshape(-1, 3),
         )
 
+    @property
+    def walks(self) -> "Walks":
+        scaled = np.bincount(self.estimated, minlength=len(self.rows)) > 0
+        return Walks(self.rows, scaled, self.sd, self.reversion, self.target, self.limits)
+
     def step(self, ensemble: Floats, scale: float, random: np.random.Generator) -> None:
         """Move the parameters on by a day, in place."""
-        sample, places = normal_sample(ensemble.shape[1]), random.random(2 * len(self.rows))
-        _walk(
-            ensemble, self.rows, self.estimated, self.sd, scale, self.reversion, self.target,
-            self.limits, sample, places,
-        )  # fmt: skip
+        sample, places = normal_sample(ensemble.shape[1]), random.random(len(self.rows))
+        _walk(self.walks, ensemble, scale, sample, places)
+
+
+class Walks(NamedTuple):
+    """A `Drift`, as compiled code takes it."""
+
+    rows: Integers
+    scaled: Flags
+    sd: Floats
+    reversion: Floats
+    target: Floats
+    limits: Floats
 
 
 def _limits(guards: Safeguards, bounded: bool) -> tuple[float, float, float]:
@@ -71,34 +85,25 @@ def _limits(guards: Safeguards, bounded: bool) -> tuple[float, float, float]:
     )
 
 
-@jit
-def _walk(
-    ensemble: Floats,
-    rows: Integers,
-    estimated: Integers,
-    sd: Floats,
-    scale: float,
-    reversion: Floats,
-    target: Floats,
-    limits: Floats,
-    sample: Floats,
-    places: Floats,
-) -> None:
+@helper
+def walk(walks: Walks, ensemble: Floats, scale: float, sample: Floats, places: Floats) -> None:
     members = ensemble.shape[1]
-    for index in range(len(rows)):
-        row, draws, size = rows[index], sample[stretch(sample, places[index], members) :], sd[index]
-        for each in estimated:
-            size *= scale if each == index else 1.0
+    for index in range(len(walks.rows)):
+        row, draws = walks.rows[index], sample[stretch(sample, places[index], members) :]
+        size = walks.sd[index] * (scale if walks.scaled[index] else 1.0)
         centre = squares = drawn = 0.0
         for m in range(members):
             centre += ensemble[row, m]
             squares += ensemble[row, m] ** 2
             drawn += draws[m]
         centre /= members
-        back, goal = reversion[index], target[index]
-        widest, low, pull = limits[index]
+        back, goal = walks.reversion[index], walks.target[index]
+        widest, low, pull = walks.limits[index, 0], walks.limits[index, 1], walks.limits[index, 2]
         push = back * goal - size * drawn / members
         narrowing = max(1 - widest / np.sqrt(abs(squares / members - centre**2) + 1e-12), 0.0)
         push += narrowing * centre + pull * max(goal - low - centre, 0.0)
         for m in range(members):
             ensemble[row, m] = (1 - back - narrowing) * ensemble[row, m] + push + size * draws[m]
+
+
+_walk = from_python(walk)

@@ -1,17 +1,20 @@
 """What the smoother believes of a drift before it has seen the data."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import lru_cache, partial
 from typing import NamedTuple
 
 import numpy as np
 
 from epitide.arrays import Floats
 from epitide.assimilation.drift import Drift
-from epitide.assimilation.linear_kalman import LinearDrift
+from epitide.assimilation.linear_steps import LinearDrift
 from epitide.assimilation.settings import Safeguards
 from epitide.dynamics.linear import Rungs
 from epitide.dynamics.unknowns import Unknown
+from epitide.engine import simd
 from epitide.model import Parameter
 
 
@@ -67,47 +70,24 @@ class DriftPrior:
     level_shifts: tuple[float, float] = (1.0, 3000.0)
     outliers: tuple[float, float] = (1.0, 300.0)
 
-    def linear(self, drift: Drift, walks: Rungs, size: int) -> tuple[LinearDrift, Floats]:
-        """Return the drift of the unknowns that end a state of this size, and of two more rows
-        for each estimated one: its slope, and the height of its wave. Also their first sds.
-        """
-        count, more = drift.unknowns, 2 * len(walks)
-        matrix, offsets, sd, first_sd = np.eye(count + more), *np.zeros((3, count + more))
-        matrix[drift.positions, drift.positions] -= drift.reversion
-        offsets[drift.positions], sd[drift.positions] = drift.reversion * drift.target, drift.sd
-        for number, (index, kind) in enumerate(zip(drift.estimated, walks, strict=True)):
-            walk, usual = self.walks[kind], drift.sd[index]
-            level, slope, wave = drift.positions[index], count + 2 * number, count + 2 * number + 1
-            # Each kind of step is pulled back just enough to keep to the long-run sd.
-            pull = drift.bounded[index] / (2 * self.long_run_sd**2)
-            sd[level], first_sd[slope] = usual * walk.level, usual * walk.slope
-            days = self.wave_periods * walk.period / 2 or self.trend_days
-            matrix[slope, slope] = lasting = 1 - 1 / days
-            sd[slope] = first_sd[slope] * math.sqrt(1 - lasting**2)
-            if walk.period:
-                turn = 2 * math.pi / walk.period
-                matrix[slope, wave], first_sd[wave] = -(turn**2), first_sd[slope] / turn
-            else:
-                matrix[slope, level] = -pull * sd[slope] ** 2 * days
-                offsets[slope] = -matrix[slope, level] * drift.target[index]
-            matrix[level, level] -= pull * sd[level] ** 2
-            offsets[level] += pull * sd[level] ** 2 * drift.target[index] + offsets[slope]
-            matrix[[level, wave] if walk.period else [level]] += matrix[slope]
-        rows = np.arange(size - count, size + more)
-        jumping = rows[drift.positions[drift.estimated]]
-        return LinearDrift(rows, matrix, offsets, sd, jumping), first_sd[count:]
+    def linear(self, drift: Drift) -> Callable[[Rungs], LinearDrift]:
+        """Return the drift of the unknowns as a function of each estimated one's kind of walk."""
+        is_estimated = np.bincount(drift.estimated, minlength=len(drift.rows)) > 0
+        fields = drift.positions, drift.sd, drift.reversion, drift.target, drift.bounded
+        each = zip(*(field.tolist() for field in (*fields, is_estimated)), strict=True)
+        return _linear_drifts(self, drift.unknowns, tuple(map(_Drifting._make, each)))
 
     def covariances(self, step: int, count: int) -> list[Floats]:
         """That of each kind of walk with the usual drift, on `count` days that are `step` apart."""
         unknown = Unknown.of("", Parameter(value=1, varies=True), 0)
         drift, found = Drift.of([unknown], np.zeros(1), Safeguards()), []
         for kind in range(len(self.walks)):
-            linear, first_sd = self.linear(drift, (kind,), 1)
+            weights, _, first_sd = self.linear(drift)((kind,))
+            matrix, shocks = weights[:, :3], weights[:, 3:]
             leap, noise = np.eye(3), np.zeros((3, 3))
             for _ in range(step):
-                leap = linear.matrix @ leap
-                noise = linear.matrix @ noise @ linear.matrix.T + np.diag(linear.sd**2)
-            state = np.diag(np.append(self.long_run_sd, first_sd) ** 2)
+                leap, noise = matrix @ leap, matrix @ noise @ matrix.T + shocks @ shocks.T
+            state = np.diag(np.append(self.long_run_sd, first_sd[1:]) ** 2)
             crossed, covariance = np.zeros((3, count)), np.zeros((count, count))
             for knot in range(count):
                 crossed[:, knot] = state[0]
@@ -130,3 +110,50 @@ class DriftPrior:
         ):
             kinds += [(first + one, 1, sd**2, 1 / between) for one in range(series * wanted)]
         return np.array(kinds).reshape(-1, 4)
+
+
+class _Drifting(NamedTuple):
+    position: int
+    sd: float
+    reversion: float
+    target: float
+    bounded: bool
+    estimated: bool
+
+
+@lru_cache(maxsize=8)  # regions mostly share their drift
+def _linear_drifts(
+    prior: DriftPrior, unknowns: int, drifting: tuple[_Drifting, ...]
+) -> Callable[[Rungs], LinearDrift]:
+    return lru_cache(maxsize=1024)(partial(_linear_drift, prior, unknowns, drifting))
+
+
+def _linear_drift(
+    prior: DriftPrior, unknowns: int, drifting: tuple[_Drifting, ...], walks: Rungs
+) -> LinearDrift:
+    size = unknowns + 2 * len(walks)
+    matrix, offsets, sd, first_sd = np.eye(size), *np.zeros((3, size))
+    for one in drifting:
+        matrix[one.position, one.position] -= one.reversion
+        offsets[one.position], sd[one.position] = one.reversion * one.target, one.sd
+    estimated = (one for one in drifting if one.estimated)
+    for slope, (one, kind) in enumerate(zip(estimated, walks, strict=True), unknowns):
+        walk, level, wave = prior.walks[kind], one.position, slope + len(walks)
+        # Each kind of step is pulled back just enough to keep to the long-run sd.
+        pull = one.bounded / (2 * prior.long_run_sd**2)
+        sd[level], first_sd[slope] = one.sd * walk.level, one.sd * walk.slope
+        days = prior.wave_periods * walk.period / 2 or prior.trend_days
+        matrix[slope, slope] = lasting = 1 - 1 / days
+        sd[slope] = first_sd[slope] * math.sqrt(1 - lasting**2)
+        if walk.period:
+            turn = 2 * math.pi / walk.period
+            matrix[slope, wave], first_sd[wave] = -(turn**2), first_sd[slope] / turn
+        else:
+            matrix[slope, level] = -pull * sd[slope] ** 2 * days
+            offsets[slope] = -matrix[slope, level] * one.target
+        matrix[level, level] -= pull * sd[level] ** 2
+        offsets[level] += pull * sd[level] ** 2 * one.target + offsets[slope]
+        matrix[[level, wave] if walk.period else [level]] += matrix[slope]
+    weights = simd.zeros(size, 2 * size)
+    weights[:, : 2 * size] = np.hstack([matrix, np.diag(sd)])
+    return LinearDrift(weights, offsets, first_sd)

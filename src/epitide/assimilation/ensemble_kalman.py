@@ -1,51 +1,59 @@
 """The ensemble Kalman filter, with the square-root or the perturbed-observation update."""
 
-from functools import cached_property
+from dataclasses import replace
 
 import numpy as np
 
-from epitide.arrays import Floats
-from epitide.assimilation import kalman
+from epitide.arrays import Flags, Floats
+from epitide.assimilation.cycle import Trace, cycle_for
 from epitide.assimilation.ensemble_smoother import smooth
 from epitide.assimilation.filter import Filter
-from epitide.assimilation.record import Innovation, Report
+from epitide.assimilation.quality_control import QualityControl
+from epitide.assimilation.record import FilterState, Reports
 from epitide.dynamics.base import ProcessNoise
+from epitide.dynamics.draws import normal_sample
 
 
 class EnsembleKalmanFilter(Filter):
     """Every row moves by its regression on the expected report (Evensen, 1994)."""
 
-    def process_noise(self) -> ProcessNoise:
-        demographic = self.settings.safeguards.demographic_noise
-        return ProcessNoise("gaussian" if demographic else "none", self.settings.parameter_noise)
-
-    def moments(self, row: int) -> tuple[float, float]:
-        return kalman.moments(self.state.ensemble, row)
-
-    def update(self, report: Report, innovation: Innovation, verdict: int) -> None:
-        errors = kalman.NO_ERRORS
-        if self.settings.method == "perturbed":
-            errors = self.state.random.standard_normal(self.settings.members)
-            errors -= errors.mean()
-        observed = innovation.observed - report.log_factor
-        ensemble, remote = self.state.ensemble, self._remote[report.series]
-        kept = ensemble[remote] if remote else None
-        kalman.update(ensemble, report.row, observed, innovation.variance, errors, self._spare)
-        if kept is not None:  # localisation (Houtekamer and Mitchell, 1998)
-            ensemble[remote] = kept
+    def filter(self, analyses: Floats) -> None:
+        self.advance(analyses.shape[1], Trace(analyses=analyses))
 
     def smoothed(self) -> Floats:
-        state, (rows, members) = self.state, self.state.ensemble.shape
-        # Each day is one block of memory, which is how it is written and read.
-        analyses, forecasts = np.empty((2, self.problem.days, rows, members)).transpose(0, 2, 1, 3)
-        for day in self.run(lambda: np.copyto(forecasts[:, state.day - 1], state.ensemble)):
-            analyses[:, day] = self.state.ensemble
+        rows, members = self.state.ensemble.shape
+        analyses, forecasts = np.empty((2, rows, self.problem.days, members))
+        self.advance(self.problem.days, Trace(forecasts=forecasts, analyses=analyses))
         return smooth(analyses, forecasts)
 
-    @cached_property
-    def _remote(self) -> list[list[int]]:
-        return list(map(self.problem.dynamics.remote_rows, range(len(self.problem.observations))))
+    def advance(self, days: int, trace: Trace) -> None:
+        """Filter the next few days."""
+        self._cycle(self.state, self.reports, days, trace)
 
-    @cached_property
-    def _spare(self) -> Floats:
-        return kalman.scratch(self.state.ensemble)
+    def project(self, ensemble: Floats, opens: Flags, steering: Floats) -> Floats:
+        """Return the shown rows of an ensemble that runs on from today with no reports.
+
+        `opens` is by day from day 0, and `steering`, as in a `Trace`, from today.
+        """
+        state = replace(self.state, ensemble=ensemble, streaks=np.zeros(0))
+        reports = self.reports._replace(values=self.reports.values[:0], opens=opens)
+        found = np.empty((self.problem.dynamics.shown, steering.shape[1], ensemble.shape[1]))
+        self._cycle(state, reports, steering.shape[1], Trace(analyses=found, steering=steering))
+        return found
+
+    def _cycle(self, state: FilterState, reports: Reports, days: int, trace: Trace) -> None:
+        settings, members = self.settings, state.ensemble.shape[1]
+        noise = ProcessNoise(settings.safeguards.demographic_noise, settings.parameter_noise)
+        day = self.problem.dynamics.day(members, noise)
+        places = state.random.random(
+            (days, 2 * len(reports.rows) + len(self.drift.rows) + day.draws)
+        )
+        stuck = cycle_for(day.step)(
+            state.ensemble, state.day, self.drift.walks, day.parts,
+            QualityControl.of(reports, settings.safeguards, state, self.record),
+            float(settings.inflation), settings.method == "perturbed", normal_sample(members),
+            places, trace,
+        )  # fmt: skip
+        if stuck >= 0:
+            raise day.failure(stuck)
+        state.day += days

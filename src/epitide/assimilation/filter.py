@@ -1,21 +1,28 @@
-"""The cycle that all filters share: each day a forecast, then an analysis of each report."""
+"""What all filters share: each day a forecast, then an analysis of each report."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator
+from collections.abc import Collection, Iterator
 
 import numpy as np
 
-from epitide.arrays import Flags, Floats
+from epitide.arrays import Floats
 from epitide.assimilation.drift import Drift
 from epitide.assimilation.problem import Problem
-from epitide.assimilation.quality_control import QualityControl
-from epitide.assimilation.record import FilterState, Innovation, Record, Report, reports_by_day
+from epitide.assimilation.record import FilterState, Record, Reports
 from epitide.assimilation.settings import FilterSettings
-from epitide.dynamics.base import ProcessNoise
+
+_DRAWS_AT_ONCE = 16_000  # of one row; what is computed from them then stays in the cache
+
+
+def days_at_once(members: int) -> int:
+    return max(_DRAWS_AT_ONCE // members, 1)
 
 
 class Filter(ABC):
-    """Tracks one problem. `state` moves on as `run` is iterated."""
+    """Tracks one problem. `state` moves on as `run` is iterated.
+
+    `draws` is the number of members in what it hands out.
+    """
 
     def __init__(
         self,
@@ -24,76 +31,29 @@ class Filter(ABC):
         random: np.random.Generator,
     ) -> None:
         dynamics = problem.dynamics
-        self.problem, self.settings = problem, settings
+        self.problem, self.settings, self.draws = problem, settings, settings.members
         self.drift = Drift.of(dynamics.unknowns, dynamics.centres, settings.safeguards)
         ensemble = dynamics.start(settings.members, random)
-        self.state = FilterState(ensemble, 0, random, [0.0] * len(problem.observations))
-        self.record = Record(problem)
-        self._control = QualityControl(problem, settings.safeguards)
-        self._due, self._noise = reports_by_day(problem), self.process_noise()
+        self.state = FilterState(ensemble, 0, random, np.zeros(len(problem.observations)))
+        self.record, self.reports = Record(problem), Reports.of(problem)
+
+    def run(self, stops: Collection[int] = ()) -> Iterator[Floats]:
+        """Filter the remaining days, yielding the ensembles of a few at a time, up to `state.day`.
+
+        They are shaped (shown rows, days, members). A pause comes as each day in `stops` begins.
+        """
+        members = self.draws
+        while (first := self.state.day) < self.problem.days:
+            ends = first + days_at_once(members), self.problem.days, *stops
+            days = min(end for end in ends if end > first) - first
+            analyses = np.empty((self.problem.dynamics.shown, days, members))
+            self.filter(analyses)
+            yield analyses
 
     @abstractmethod
-    def process_noise(self) -> ProcessNoise:
-        """How the dynamics are to vary by chance."""
-
-    @abstractmethod
-    def moments(self, row: int) -> tuple[float, float]:
-        """The mean and variance of the normal that stands for a row of the ensemble."""
-
-    @abstractmethod
-    def update(self, report: Report, innovation: Innovation, verdict: int) -> None:
-        """Bring the ensemble into line with one report, in place."""
+    def filter(self, analyses: Floats) -> None:
+        """Go on for as many days as `analyses` has, and fill it in."""
 
     @abstractmethod
     def smoothed(self) -> Floats:
-        """Filter all days, and return what all the data say of each: (rows, days, members)."""
-
-    def run(self, before_analysis: Callable[[], None] | None = None) -> Iterator[int]:
-        """Filter the remaining days, yielding each when its reports are in.
-
-        `before_analysis` is called each day when the forecast stands.
-        """
-        state, control = self.state, self._control
-        while (day := state.day) < len(self._due):
-            self.forecast(self.problem.opens[day])
-            reports = self._due[day]
-            if reports and self.settings.inflation != 1:
-                self._inflate()
-            verdicts = [control.free_level(state, report, self._weigh) for report in reports]
-            if before_analysis:
-                before_analysis()
-            for report, (verdict, forecast) in zip(reports, verdicts, strict=True):
-                self._analyse(report, verdict)
-                if forecast is not None:  # a forecast is judged without sight of its report
-                    self.record.table[day, report.series, :2] = forecast.mean, forecast.spread
-            yield day
-
-    def forecast(self, opens: Flags) -> None:
-        """Move the ensemble through one day: its parameters drift, and then the dynamics act."""
-        state = self.state
-        self.drift.step(state.ensemble, self._control.drift_scale(state), state.random)
-        self.advance(opens)
-        state.day += 1
-
-    def advance(self, opens: Flags) -> None:
-        state = self.state
-        self.problem.dynamics.step(state.ensemble, state.day, opens, self._noise, state.random)
-
-    def _inflate(self) -> None:
-        """Multiplicative inflation (Anderson and Anderson, 1999)."""
-        ensemble = self.state.ensemble
-        ensemble += (self.settings.inflation - 1) * (ensemble - ensemble.mean(axis=1)[:, None])
-
-    def _weigh(self, report: Report) -> Innovation:
-        mean, spread = self.moments(report.row)
-        mean += report.log_factor
-        family = self.problem.observations[report.series].family.on(report.day)
-        observed, variance, residual = family.gaussian(
-            report.value, report.dispersion, mean, spread
-        )
-        return Innovation(mean, spread, observed, variance, residual)
-
-    def _analyse(self, report: Report, verdict: int) -> None:
-        innovation, verdict = self._control.screen(self.state, report, self._weigh(report), verdict)
-        self.record.table[report.day, report.series] = *innovation, verdict
-        self.update(report, innovation, verdict)
+        """Finish filtering, and return what all the data say: (rows, days, members)."""

@@ -1,165 +1,207 @@
-"""The means of a linear stand-in's exact Kalman filter and disturbance smoother.
+"""A linear stand-in's exact Kalman filter and disturbance smoother (Durbin and Koopman, 2012).
 
-The notation's source is Durbin and Koopman (2012), sections 4.3, 4.5 and 6.4.
-
-`changes`, shaped (days, channels), holds the jumps. There is a channel for each estimated drift,
-then one for each series' level, and then one for each series' report of that day alone.
+Gains depend on neither the data nor the jumps. So they are folded once into each day's matrix,
+which then turns the day's inputs into the filtered state and the residuals. Means cost little
+after that: one product a day forward, and one with the transpose back.
 """
 
-from typing import NamedTuple, cast
+from typing import NamedTuple
 
 import numpy as np
 
-from epitide.arrays import Floats, Integers
-from epitide.dynamics.linear import LinearModel
-from epitide.engine.blocks import index
+from epitide.arrays import Floats
+from epitide.assimilation.linear_steps import LinearDrift, Places, Steps
+from epitide.dynamics.linear import LinearNoise
 from epitide.engine.jit import helper, jit
-from epitide.engine.simd import item, short_loops
+from epitide.engine.simd import (
+    FIRST,
+    WIDTH,
+    add_to,
+    item,
+    load,
+    multiply,
+    short_loops,
+    splat,
+    store,
+)
 
-_FIRST = cast(int, np.int64(0))  # a plain 0 would compile the function it is passed to once more
 
+class Passes(NamedTuple):
+    """What the passes over the days work on. Rows are padded to whole vectors.
 
-class LinearDrift(NamedTuple):
-    """Each day the last `rows` of the state become matrix @ themselves + offsets + sd × shocks.
-
-    `jumping` has the row of each estimated drift.
+    filtering: each day's matrix with the gains in it.
+    smoothing: its transpose, from state and residuals back to channels and state.
+    path: the outputs as each day begins. slopes: those of the log likelihood in its inputs.
+    sums: the slopes in each channel, summed from each day on.
     """
 
-    rows: Integers
-    matrix: Floats
-    offsets: Floats
-    sd: Floats
-    jumping: Integers
-
-
-class Gains(NamedTuple):
-    """Each report's Kalman gain, and the precision of its innovation; 0 where there is none.
-
-    A gain is padded to whole vectors.
-    """
-
-    gain: Floats
-    precision: Floats
+    filtering: Floats
+    smoothing: Floats
+    path: Floats
+    slopes: Floats
+    sums: Floats
 
 
 @jit
-def forward(
-    model: LinearModel,
+def run_filter(
+    steps: Steps,
     drift: LinearDrift,
-    gains: Gains,
+    noise: LinearNoise,
     changes: Floats,
-    state: Floats,
-    first: int,
-    end: int,
-    scaled: Floats,
-    spare: Floats,
+    filtering: Floats,
+    width: int,
+    scratch: Floats,
 ) -> float:
-    """Move a mean through some days, and return the sum of its squared residuals.
+    """Return the log marginal likelihood given the jumps, working on `width` outputs.
 
-    `scaled` receives the innovations times their precision.
+    If `filtering` has days, it receives their matrices. `scratch` has room for four.
     """
     short_loops()
-    jumping, count, squares = len(drift.jumping), len(model.report_rows), 0.0
-    for day in range(index(first), index(end)):
-        _push(state, drift.matrix, drift.rows[0], drift.rows, drift.offsets, spare)
-        for channel in range(jumping):
-            if item(changes, (day, channel)) != 0:
-                state[index(drift.jumping[channel])] += item(changes, (day, channel))
-        for series in range(count):
-            shift = item(changes, (day, jumping + series)) - model.shifted[day, series]
-            for i in range(model.levels.shape[2] if shift != 0 else 0):
-                state[i] += shift * model.levels[day, series, i]
-        _push(state, model.weights[day], _FIRST, model.targets[day], model.offsets[day], spare)
-        for series in range(count):
-            if gains.precision[day, series] > 0:
-                outlier = item(changes, (day, jumping + count + series))
-                seen = model.observed[day, series] - outlier * model.sensitivity[day, series]
-                innovation = seen - state[index(model.report_rows[series])]
-                scaled[day, series] = innovation * gains.precision[day, series]
-                squares += innovation * scaled[day, series]
-                for i in range(len(state)):
-                    state[i] += innovation * gains.gain[day, series, i]
-    return squares
+    at, days, size = steps.places, len(changes), steps.start.shape[1]
+    covariance, spread, means = scratch[0], scratch[1], scratch[2]
+    for i in range(size):
+        means[0, at.next_state + i] = steps.start[0, i]
+        for j in range(size):
+            total = 0.0
+            for shock in range(1, len(steps.start)):
+                total += item(steps.start, (shock, i)) * item(steps.start, (shock, j))
+            if i == j and i >= size - len(drift.first_sd):
+                total += drift.first_sd[i - size + len(drift.first_sd)] ** 2
+            covariance[at.next_state + i, at.next_state + j] = total
+    of_state = covariance[at.next_state : at.residuals]
+    found, product, gain = noise.log_jacobian, 1.0, means[2]
+    for day in range(days):
+        today = filtering[day] if len(filtering) else scratch[3, : at.errors]
+        _assemble(steps.matrices[day], at, drift, noise, day, today, width)
+        mean = means[(day + 1) & 1]
+        _move(today, at, changes, day, means[day & 1], mean, width)
+        multiply(of_state, at.next_state, today[at.state :], spread, size, width)
+        for j in range(0, width, WIDTH):
+            for row in range(at.drift_shocks, at.errors):
+                store(spread, load(today, (row, j)), (row - at.state, j))
+        multiply(today[at.state : at.errors], FIRST, spread, covariance, at.residuals, width)
+        for series in range(len(steps.reports)):
+            observed, column = item(noise.observed, (series, day)), steps.reports[series]
+            if observed != observed:
+                continue
+            variance = item(noise.variance, (series, day))
+            total = max(item(covariance, (column, column)), 0.0) + variance
+            moved = item(noise.sensitivity, (series, day))
+            innovation = observed - item(mean, (column,))
+            innovation -= moved * item(changes, (day, at.outliers + series))
+            found -= innovation**2 / total / 2
+            product *= 2 * np.pi * total
+            if not 1e-150 < product < 1e150:  # a logarithm a day would be a tenth of the work
+                found, product = found - np.log(product) / 2, 1.0
+            for j in range(0, width, WIDTH):
+                store(gain, load(covariance, (column, j)) * (1 / total), (j,))
+                add_to(mean, load(gain, (j,)) * innovation, (j,))
+            _take_in(covariance, at.residuals, column, gain, width)
+            if len(filtering):
+                gain[at.residuals + series] = 1 / np.sqrt(total)
+                _take_in(today, len(today), column, gain, width)
+                for j in range(0, width, WIDTH):
+                    part = load(gain, (j,))
+                    add_to(today, part * observed, (at.one, j))
+                    add_to(today, part * -moved, (at.outliers + series, j))
+                    add_to(today, part * np.sqrt(variance), (at.errors + series, j))
+    return float(found - np.log(product) / 2)
 
 
 @jit
-def backward(
-    model: LinearModel,
-    drift: LinearDrift,
-    gains: Gains,
-    scaled: Floats,
-    adjoint: Floats,
-    first: int,
-    end: int,
-    slopes: Floats,
-    spare: Floats,
-) -> None:
-    """Take the slope of the log likelihood in the state (r) back through some days.
+def transpose(at: Places, filtering: Floats, smoothing: Floats) -> None:
+    """Go from the state and the residuals back to as many inputs as `smoothing` has room for.
 
-    `slopes`, shaped (channels, days), receives that in each change.
+    A residual's square counts against the likelihood.
     """
     short_loops()
-    jumping, count = len(drift.jumping), len(model.report_rows)
-    for back in range(end - first):
-        day = index(end - 1 - back)
-        for later in range(count):
-            series = index(count - 1 - later)
-            if gains.precision[day, series] > 0:
-                own = scaled[day, series] - _dot(adjoint, gains.gain[day, series])
-                adjoint[index(model.report_rows[series])] += own
-                slopes[index(jumping + count) + series, day] = own * model.sensitivity[day, series]
-        _pull(adjoint, model.weights[day], _FIRST, model.targets[day], spare)
-        for level in range(count):
-            slopes[index(jumping + level), day] = _dot(model.levels[day, level], adjoint)
-        for channel in range(jumping):
-            slopes[channel, day] = adjoint[index(drift.jumping[channel])]
-        _pull(adjoint, drift.matrix, drift.rows[0], drift.rows, spare)
+    rows = min(smoothing.shape[2], filtering.shape[1])
+    for day in range(len(filtering)):
+        for column in range(at.next_state, at.others):
+            sign = 1.0 if column < at.residuals else -1.0
+            target = smoothing[day, np.uint64(column - at.next_state)]
+            for row in range(rows):
+                target[np.uint64(row)] = sign * item(filtering, (day, row, column))
 
 
-@helper
-def _dot(short: Floats, long: Floats) -> float:
+@jit
+def forward(at: Places, passes: Passes, changes: Floats, first: int, end: int) -> None:
+    """Move the filtered mean along `path` through some days."""
     short_loops()
-    total = 0.0
-    for i in range(len(short)):
-        total += short[i] * long[i]
-    return total
+    path = passes.path
+    for day in range(np.uint64(first), np.uint64(end)):
+        _move(passes.filtering[day], at, changes, day, path[day], path[day + 1], at.others)
 
 
 @helper
-def _push(
-    state: Floats, weights: Floats, first: int, targets: Integers, offsets: Floats, spare: Floats
+def backward(at: Places, passes: Passes, first: int, end: int) -> None:
+    """Take the slope in the state as day `end` begins back through some days."""
+    short_loops()
+    slopes, matrices, size = passes.slopes, passes.smoothing, at.residuals - at.next_state
+    for day in range(end - 1, first - 1, -1):
+        for j in range(0, slopes.shape[1], WIDTH):
+            total = splat(0.0)
+            for k in range(at.others - at.residuals):
+                residual = item(passes.path, (day + 1, at.residuals + k))
+                total = total + residual * load(matrices, (day, size + k, j))
+            for k in range(size):
+                total = total + item(slopes, (day + 1, at.state + k)) * load(matrices, (day, k, j))
+            store(slopes, total, (day, j))
+        for channel in range(at.one):
+            later = item(passes.sums, (channel, day + 1))
+            passes.sums[channel, np.uint64(day)] = later + item(slopes, (day, channel))
+
+
+@helper
+def _assemble(
+    plain: Floats,
+    at: Places,
+    drift: LinearDrift,
+    noise: LinearNoise,
+    day: int,
+    today: Floats,
+    width: int,
 ) -> None:
-    """x ← A x + c, where A replaces `targets` by weighing the rows from `first` on."""
+    """Put the drift and the sizes of the shocks into a day's matrix."""
     short_loops()
-    last = len(targets) - 1
-    for i in range(0, len(targets), 4):  # four sums at once keep the processor busy
-        second, third, fourth = min(i + 1, last), min(i + 2, last), min(i + 3, last)
-        a = b = c = d = 0.0
-        for k in range(weights.shape[1]):
-            source = item(state, (first + k,))
-            a += item(weights, (i, k)) * source
-            b += item(weights, (second, k)) * source
-            c += item(weights, (third, k)) * source
-            d += item(weights, (fourth, k)) * source
-        spare[index(i)], spare[index(second)], spare[index(third)] = a, b, c
-        spare[index(fourth)] = d
-    for i in range(len(targets)):
-        state[index(targets[i])] = spare[i] + offsets[i]
+    for j in range(0, width, WIDTH):
+        for row in range(at.drifting):
+            store(today, load(plain, (row, j)), (row, j))
+        for row in range(at.shocks, at.errors):
+            store(today, load(plain, (row, j)) * item(noise.sd, (row - at.shocks, day)), (row, j))
+        for row in range(at.errors, len(today)):
+            store(today, load(plain, (row, j)), (row, j))
+        total = load(plain, (at.one, j))
+        for k in range(len(drift.offsets)):
+            total = total + drift.offsets[k] * load(plain, (at.drifting + k, j))
+        store(today, total, (at.one, j))
+    rows = at.shocks - at.drifting
+    multiply(drift.weights, FIRST, plain[at.drifting :], today[at.drifting :], rows, width)
 
 
 @helper
-def _pull(adjoint: Floats, weights: Floats, first: int, targets: Integers, spare: Floats) -> None:
-    """r ← Aᵀ r."""
+def _move(
+    today: Floats, at: Places, changes: Floats, day: int, before: Floats, after: Floats, width: int
+) -> None:
+    """The outputs of a day with no shocks."""
     short_loops()
-    last = len(targets) - 1
-    for i in range(len(targets)):
-        spare[i], adjoint[index(targets[i])] = adjoint[index(targets[i])], 0.0
-    for i in range(0, len(targets), 4):
-        second, third, fourth = min(i + 1, last), min(i + 2, last), min(i + 3, last)
-        a, b = item(spare, (i,)), item(spare, (second,)) if i + 1 <= last else 0.0
-        c = item(spare, (third,)) if i + 2 <= last else 0.0
-        d = item(spare, (fourth,)) if i + 3 <= last else 0.0
-        for k in range(weights.shape[1]):
-            pair = a * item(weights, (i, k)) + b * item(weights, (second, k))
-            other = c * item(weights, (third, k)) + d * item(weights, (fourth, k))
-            adjoint[index(first + k)] += pair + other
+    for j in range(0, width, WIDTH):
+        total = load(today, (at.one, j))
+        for channel in range(at.one):
+            total = total + item(changes, (day, channel)) * load(today, (channel, j))
+        for k in range(at.drift_shocks - at.state):
+            total = total + item(before, (at.next_state + k,)) * load(today, (at.state + k, j))
+        store(after, total, (j,))
+
+
+@helper
+def _take_in(matrix: Floats, rows: int, column: int, gain: Floats, width: int) -> None:
+    """Each row loses what it adds to a report, times the gain.
+
+    Reading the column, and not the equal row, keeps a covariance's rounding errors from growing.
+    """
+    short_loops()
+    for row in range(rows):
+        lost = -item(matrix, (row, column))
+        for j in range(0, width, WIDTH):
+            add_to(matrix, load(gain, (j,)) * lost, (row, j))

@@ -1,128 +1,131 @@
 """The simulation smoother of Durbin and Koopman (2002), for a vector of members at a time.
 
-Each member smooths a problem whose prior and reports are perturbed by its own shocks. Members share
-the gains, and are the last axis of all that is their own.
+The residuals are an orthonormal projection of all the shocks. So drawing the shocks, and taking
+off the part that the residuals show, leaves a draw that meets every report. The gains stay in the
+last pass, where they act on rounding alone, which an unstable model would otherwise magnify.
 """
 
-from typing import NamedTuple, cast
+from typing import NamedTuple
 
 import numpy as np
 
 from epitide.arrays import Floats, Integers
-from epitide.assimilation.linear_kalman import Gains, LinearDrift
-from epitide.dynamics.linear import LinearModel
-from epitide.engine.blocks import index
+from epitide.assimilation.linear_steps import Steps
+from epitide.dynamics.draws import PAIRED_BITS
+from epitide.dynamics.linear import LinearDraws
 from epitide.engine.jit import helper, jit
-from epitide.engine.simd import add_to, item, load, short_loops, splat, store
+from epitide.engine.simd import FIRST, WIDTH, add_to, item, load, multiply, short_loops, store
 
-_FIRST = cast(int, np.int64(0))  # a plain 0 would compile the function it is passed to once more
+# Knuth's linear congruential generator, which picks the places in the sample.
+_MULTIPLIER, _INCREMENT = np.uint64(6364136223846793005), np.uint64(1442695040888963407)
 
 
 class Members(NamedTuple):
-    """`shocks` has each day's of the drift, the dynamics and the reports. `offsets`, if it has
-    days, replaces the model's. `state` and the rest are scratch."""
+    """The members from `first` on, each with one of some `changes`, and its column of `given`.
 
+    Shocks come from `sample`, which has pairs of opposite draws.
+    """
+
+    first: int
+    choices: Integers
     changes: Floats
-    offsets: Floats
-    shocks: Floats
-    state: Floats
-    scaled: Floats
-    spare: Floats
+    given: Floats
+    sample: Floats
+    seed: int
 
 
 @jit
-def simulate(
-    model: LinearModel, drift: LinearDrift, gains: Gains, own: Members, kept: Floats, at: Integers
+def draw_paths(
+    steps: Steps,
+    filtering: Floats,
+    smoothing: Floats,
+    start: Floats,
+    members: Members,
+    found: LinearDraws,
+    inputs: Floats,
+    scratch: Floats,
 ) -> None:
-    """Move `state` through all days.
+    """Fill in the members' draws. `start` is the first state's mean, above all its loadings.
 
-    With no `at`, filter the reports and note the innovations times their precision. Otherwise
-    the shocks are smoothed ones: keep the paths of the first members at those places in `kept`.
-    Such a path meets each report less its smoothed error, so the gain then acts on rounding alone,
-    which an unstable model would otherwise magnify day after day.
+    `inputs` is scratch for each day's and one more, each with room for the residuals below it.
     """
     short_loops()
-    jumping, drifting, count = len(drift.jumping), len(drift.rows), len(model.report_rows)
-    state, shocks, spare = own.state, own.shocks, own.spare
-    for day in range(len(model.weights)):
-        _weigh(state, drift.matrix, drift.rows[0], spare)
-        for i in range(drifting):
-            moved = load(spare, (i, 0)) + drift.offsets[i] + drift.sd[i] * load(shocks, (day, i, 0))
-            store(state, moved, (drift.rows[i], 0))
-        for channel in range(jumping):
-            add_to(state, load(own.changes, (day, channel, 0)), (drift.jumping[channel], 0))
-        for series in range(count):
-            shift = load(own.changes, (day, jumping + series, 0)) + -model.shifted[day, series]
-            for i in range(model.levels.shape[2]):
-                add_to(state, item(model.levels, (day, series, i)) * shift, (i, 0))
-        targets, loadings = model.targets[day], model.loadings[day]
-        _weigh(state, model.weights[day], _FIRST, spare)
-        for i in range(len(targets)):
-            moved = splat(model.offsets[day, i])
-            if len(own.offsets):
-                moved = load(own.offsets, (day, i, 0))
-            for shock in range(len(loadings)):
-                moved = moved + loadings[shock, i] * load(shocks, (day, drifting + shock, 0))
-            store(state, moved + load(spare, (i, 0)), (targets[i], 0))
-        for series in range(count):
-            if gains.precision[day, series] > 0:
-                outlier = load(own.changes, (day, jumping + count + series, 0))
-                error = load(shocks, (day, drifting + len(loadings) + series, 0))
-                seen = model.observed[day, series] + np.sqrt(model.variance[day, series]) * error
-                seen = seen + outlier * -model.sensitivity[day, series]
-                if len(at):
-                    seen = seen + load(own.scaled, (day, series, 0)) * -model.variance[day, series]
-                innovation = seen + load(state, (model.report_rows[series], 0)) * -1.0
-                store(own.scaled, innovation * gains.precision[day, series], (day, series, 0))
-                for i in range(len(state)):
-                    add_to(state, item(gains.gain, (day, series, i)) * innovation, (i, 0))
-        for i in range(kept.shape[1]):
-            for member in range(len(at)):
-                kept[day, i, index(at[member])] = item(state, (model.kept[day, i], member))
+    at, days, count = steps.places, len(filtering), filtering.shape[1]
+    size, series = at.residuals - at.next_state, at.others - at.residuals
+    opening, outputs, slopes = scratch[0], scratch[1], scratch[2]
+    lane_count = FIRST + WIDTH
+    bits, shown = np.uint64(members.seed), at.others
+    for column in steps.kept:
+        shown = max(shown, column + 1)
+    for done in range(0, len(members.choices), WIDTH):
+        first, lanes = members.first + done, min(WIDTH, len(members.choices) - done)
+        store(opening, 1.0, (0, 0))
+        for shock in range(1, len(start)):
+            bits = _fill(opening[shock], members.sample, bits)
+        for day in range(days):
+            today = inputs[day]
+            for lane in range(WIDTH):
+                own = done + min(lane, lanes - 1)
+                for channel in range(at.one):
+                    choice = members.choices[np.uint64(own)]
+                    today[channel, lane] = item(members.changes, (choice, day, channel))
+                for k in range(count - at.given):
+                    given = item(members.given, (day, k, members.first + own))
+                    today[np.uint64(at.given + k), lane] = given
+            store(today, 1.0, (at.one, 0))
+            for shock in range(at.drift_shocks, at.given):
+                bits = _fill(today[np.uint64(shock)], members.sample, bits)
 
-
-@jit
-def smooth_shocks(model: LinearModel, drift: LinearDrift, gains: Gains, own: Members) -> None:
-    """Move `shocks` to their smoothed values, and `scaled` to the reports' errors over their
-    variance. `state` comes in as 0, and leaves as the slope of the log likelihood in the first."""
-    short_loops()
-    drifting, adjoint, shocks = len(drift.rows), own.state, own.shocks
-    for day in range(len(model.weights) - 1, -1, -1):
-        for series in range(len(model.report_rows) - 1, -1, -1):
-            if gains.precision[day, series] > 0:
-                left = load(own.scaled, (day, series, 0))
-                for i in range(len(adjoint)):
-                    left = left + -item(gains.gain, (day, series, i)) * load(adjoint, (i, 0))
-                store(own.scaled, left, (day, series, 0))
-                add_to(adjoint, left, (model.report_rows[series], 0))
-        targets, loadings = model.targets[day], model.loadings[day]
-        for i in range(len(targets)):
-            slope = load(adjoint, (targets[i], 0))
-            for shock in range(len(loadings)):
-                add_to(shocks, loadings[shock, i] * slope, (day, drifting + shock, 0))
-        _pull(adjoint, model.weights[day], _FIRST, targets, own.spare)
-        for i in range(drifting):
-            add_to(shocks, drift.sd[i] * load(adjoint, (drift.rows[i], 0)), (day, i, 0))
-        _pull(adjoint, drift.matrix, drift.rows[0], drift.rows, own.spare)
-
-
-@helper
-def _weigh(state: Floats, weights: Floats, first: int, sums: Floats) -> None:
-    short_loops()
-    for i in range(len(weights)):
-        total = splat(0.0)
-        for k in range(weights.shape[1]):
-            total = total + item(weights, (i, k)) * load(state, (first + k, 0))
-        store(sums, total, (i, 0))
+        for last_pass in range(2):
+            multiply(start, FIRST, opening, inputs[0, at.state :], size, lane_count)
+            for day in range(days):
+                rows = shown if last_pass else at.others
+                multiply(filtering[day], FIRST, inputs[day], outputs, rows, lane_count)
+                for i in range(size):
+                    store(inputs, load(outputs, (at.next_state + i, 0)), (day + 1, at.state + i, 0))
+                for i in range(series):
+                    store(inputs, load(outputs, (at.residuals + i, 0)), (day, count + i, 0))
+                for i in range(len(steps.kept) if last_pass else 0):
+                    _keep(outputs[np.uint64(steps.kept[i])], found.kept[day, i], first, lanes)
+            if last_pass:
+                break
+            for i in range(size):
+                store(slopes, 0.0, (i, 0))
+            for back in range(days):
+                day = days - 1 - back
+                for i in range(size):
+                    store(outputs, load(slopes, (i, 0)), (i, 0))
+                for i in range(series):
+                    store(outputs, load(inputs, (day, count + i, 0)), (size + i, 0))
+                multiply(
+                    smoothing[np.uint64(day)],
+                    at.state,
+                    outputs,
+                    slopes,
+                    at.given - at.state,
+                    lane_count,
+                )
+                for shock in range(at.drift_shocks, at.given):
+                    add_to(inputs, load(slopes, (shock - at.state, 0)), (day, shock, 0))
+            for shock in range(1, len(start)):
+                for i in range(size):
+                    add_to(opening, item(start, (shock, i)) * load(slopes, (i, 0)), (shock, 0))
+        for shock in range(len(found.start_shocks)):
+            _keep(opening[shock + 1], found.start_shocks[shock], first, lanes)
 
 
 @helper
-def _pull(adjoint: Floats, weights: Floats, first: int, targets: Integers, spare: Floats) -> None:
+def _fill(vector: Floats, sample: Floats, bits: np.uint64) -> np.uint64:
+    bits = bits * _MULTIPLIER + _INCREMENT
+    store(vector, load(sample, ((bits >> np.uint64(64 - PAIRED_BITS)) << np.uint64(1),)), (0,))
+    return bits
+
+
+@helper
+def _keep(vector: Floats, target: Floats, first: int, lanes: int) -> None:
     short_loops()
-    for i in range(len(targets)):
-        store(spare, load(adjoint, (targets[i], 0)), (i, 0))
-        store(adjoint, 0.0, (targets[i], 0))
-    for i in range(len(targets)):
-        old = load(spare, (i, 0))
-        for k in range(weights.shape[1]):
-            add_to(adjoint, item(weights, (i, k)) * old, (first + k, 0))
+    if lanes == WIDTH:
+        store(target, load(vector, (0,)), (first,))
+    else:
+        for lane in range(lanes):
+            target[np.uint64(first + lane)] = vector[lane]

@@ -1,157 +1,142 @@
-"""A linear stand-in with one kind of walk and one size of each noise: all else is exact."""
+"""A linear stand-in under one kind of walk and one size of each noise: all else is exact."""
 
-from functools import cached_property
+from dataclasses import dataclass
 
 import numpy as np
 
 from epitide.arrays import Floats, Integers
 from epitide.assimilation import change_points
-from epitide.assimilation.change_points import STRETCH, Candidates, SweepBuffers
-from epitide.assimilation.linear_covariance import find_gains, find_information
-from epitide.assimilation.linear_kalman import Gains, LinearDrift, forward
-from epitide.assimilation.linear_paths import Members, simulate, smooth_shocks
-from epitide.dynamics.linear import LinearDraws, LinearModel
+from epitide.assimilation.change_points import Jumps
+from epitide.assimilation.drift import Drift
+from epitide.assimilation.jump_candidates import STRETCH, Candidates
+from epitide.assimilation.linear_kalman import Passes, forward, run_filter, transpose
+from epitide.assimilation.linear_paths import Members, draw_paths
+from epitide.assimilation.linear_steps import LinearDrift, Steps
+from epitide.dynamics.draws import paired_sample
+from epitide.dynamics.linear import LinearDraws, LinearModel, LinearNoise
 from epitide.engine import simd
 
-DRAWS_AT_ONCE = 2 * simd.WIDTH
+
+@dataclass
+class Hypothesis:
+    """`candidates` are worked out when jumps are first drawn under it."""
+
+    drift: LinearDrift
+    noise: LinearNoise
+    candidates: Candidates | None = None
 
 
 class LinearPosterior:
-    """`first_sd` is that of each row that the drift adds, and `kinds` the table of jumps."""
+    """Holds the matrices of one hypothesis at a time, as they are large and quickly made."""
 
-    def __init__(
-        self,
-        model: LinearModel,
-        drift: LinearDrift,
-        first_sd: Floats,
-        kinds: Floats,
-        work: SweepBuffers,
-    ) -> None:
-        (days, series), size = model.observed.shape, len(model.start) + len(first_sd)
-        self._kinds, added = kinds, len(first_sd)
-        self._first_sd, self._work = first_sd, work
-        self._start = np.concatenate([model.start, np.zeros(added)])
-        gains = Gains(np.empty((days, series, simd.padded(size))), np.empty((days, series)))
-        self._system = model, drift, gains
-        self._constant = find_gains(model, drift, first_sd, gains, work.scratch)
-        self._constant += model.log_jacobian
+    def __init__(self, model: LinearModel, drift: Drift) -> None:
+        self._steps = steps = Steps.of(model, drift)
+        at, (days, inputs, outputs) = steps.places, steps.matrices.shape
+        ends, size = -(-days // STRETCH) + 1, at.residuals - at.next_state
+        self._passes = Passes(
+            simd.empty(days, inputs, outputs),
+            simd.zeros(days, at.others - at.next_state, at.drift_shocks),
+            simd.zeros(days + 1, at.others),
+            simd.zeros(days + 1, at.drift_shocks),
+            np.zeros((at.one, ends * STRETCH)),
+        )
+        self._passes.path[0, at.next_state : at.residuals] = steps.start[0]
+        self._scratch = simd.zeros(4, max(inputs, outputs), outputs)
+        self._before, self._odds = np.zeros((2, ends, size)), np.zeros((2, 0))
+        self._swept: Hypothesis | None = None  # that of the passes, if they follow the jumps
+        self._fit = 0.0
 
-    @property
-    def model(self) -> LinearModel:
-        return self._system[0]
-
-    def log_marginal_likelihood(self, changes: Floats) -> float:
+    def log_marginal_likelihood(self, hypothesis: Hypothesis, changes: Floats) -> float:
         """That of the reports, given the jumps."""
-        return float(self._constant - self._forward(changes, self._start.copy()) / 2)
-
-    def residuals(self, changes: Floats, start: Floats) -> Floats:
-        """Each report's innovation in standard deviations, from another mean of the first state."""
-        precision = self._system[2].precision
-        self._forward(changes, np.append(start, self._start[len(start) :]))
-        return np.asarray(self._work.scaled[precision > 0] / np.sqrt(precision[precision > 0]))
+        no_days, width = self._passes.filtering[:0], self._steps.places.residuals
+        drift, noise = hypothesis.drift, hypothesis.noise
+        return run_filter(self._steps, drift, noise, changes, no_days, width, self._scratch)
 
     def sweep(
-        self, slots: Floats, changes: Floats, chances: Floats, random: np.random.Generator
-    ) -> float:
-        """Draw the jumps again, in place, with these daily chances of each kind.
+        self, hypothesis: Hypothesis, jumps: Jumps, rate: int, draws: Floats
+    ) -> tuple[float, int]:
+        """Draw the jumps again, in place. Return the log marginal likelihood, and the new rate."""
+        at, passes = self._steps.places, self._passes
+        if hypothesis is not self._swept:
+            self._assume(hypothesis, jumps.changes, at.others)
+            transpose(at, passes.filtering, passes.smoothing)
+            forward(at, passes, jumps.changes, 0, len(jumps.changes))
+            self._swept, self._odds = hypothesis, np.empty((2, len(jumps.kinds) * STRETCH))
+        if hypothesis.candidates is None:
+            hypothesis.candidates = Candidates.of(at, passes, jumps.kinds)
+        gained, rate = change_points.sweep(
+            at, passes, hypothesis.candidates, jumps, rate, draws, self._before, self._odds
+        )
+        self._fit += gained
+        return self._fit, rate
 
-        Return the log marginal likelihood given the new ones.
+    def residuals(self, hypothesis: Hypothesis, changes: Floats, moves: Floats) -> Floats:
+        """Return the reports' innovations in sds, shaped (cases, reports), for several cases.
+
+        Each has its own jumps, and `moves` the mean of the model's first state.
         """
-        squares = change_points.sweep(
-            *self._system, self._start, self._kinds, chances, self._candidates, slots, changes,
-            random.random(len(slots)), random.standard_normal(len(slots)), self._work,
-        )  # fmt: skip
-        return float(self._constant - squares / 2)
+        at, passes, start = self._steps.places, self._passes, self._steps.start[0]
+        firsts = np.tile(start, (len(moves), 1))
+        firsts[:, : len(self._steps.read)] += moves[:, self._steps.read]
+        self._assume(hypothesis, changes[0], at.others)
+        seen, found = np.isfinite(hypothesis.noise.observed.T), []
+        for own, first in zip(changes, firsts, strict=True):
+            passes.path[0, at.next_state : at.residuals] = first
+            forward(at, passes, own, 0, len(own))
+            found.append(passes.path[1:, at.residuals : at.others].copy())
+        passes.path[0, at.next_state : at.residuals] = start
+        return np.asarray(np.array(found)[:, seen])
 
-    def mean(self, changes: Floats) -> LinearDraws:
-        found = self.room_for(1)
-        self._paths(changes[None], None, np.zeros((self._shocks, 1)), found, np.zeros(1, np.int64))
+    def mean(self, hypothesis: Hypothesis, changes: Floats) -> LinearDraws:
+        """The posterior mean given the jumps, with no `given` inputs."""
+        found, at = self.room_for(1), self._steps.places
+        given = np.zeros((len(changes), self._steps.matrices.shape[1] - at.given, 1))
+        none = np.zeros(1, np.int64)
+        members = Members(0, none, changes[None], given, np.zeros(len(paired_sample())), 0)
+        self._draw(hypothesis, members, found)
         return found
 
     def room_for(self, members: int) -> LinearDraws:
-        """Members are innermost in memory, as they are in an ensemble."""
-        kept = np.empty((*self.model.kept.shape, members))
-        return LinearDraws(np.empty((members, len(self.model.start))), kept.transpose(2, 0, 1))
+        steps = self._steps
+        kept = np.empty((len(steps.matrices), len(steps.kept), members))
+        return LinearDraws(np.empty((len(steps.start) - 1, members)), kept)
 
     def draw(
         self,
+        hypothesis: Hypothesis,
         changes: Floats,
-        places: Integers,
+        choices: Integers,
+        given: Floats,
         found: LinearDraws,
+        first: int,
         random: np.random.Generator,
-        offsets: Floats | None = None,
     ) -> None:
-        """Draw up to `DRAWS_AT_ONCE` states into `places` of `found`, which `room_for` made.
+        """Draw the members of `found` from `first` on, each with its choice of the `changes`.
 
-        Each has its own `changes`, and perhaps `offsets` in place of the model's. Neighbours have
-        opposite shocks, so that their centre is steady.
+        Neighbours have opposite shocks, so that their centre is steady.
         """
-        normal = random.standard_normal((self._shocks, len(places[::2])))
-        for half in range(min(2, len(places))):
-            at, own = places[half::2].copy(), None if offsets is None else offsets[half::2]
-            self._paths(changes[half::2], own, -normal if half else normal, found, at)
-
-    @property
-    def _shocks(self) -> int:
-        model, drift, _ = self._system
-        daily = len(drift.rows) + model.loadings.shape[1] + len(model.report_rows)
-        return len(self._loadings) + len(model.observed) * int(daily)
-
-    @cached_property
-    def _loadings(self) -> Floats:
-        model, added = self.model, len(self._first_sd)
-        loadings = np.zeros((len(model.start_loadings) + added, len(self._start)))
-        loadings[added:, : len(model.start)] = model.start_loadings
-        loadings[:added, len(model.start) :] = np.diag(self._first_sd)
-        return loadings
-
-    def _paths(
-        self,
-        changes: Floats,
-        offsets: Floats | None,
-        normal: Floats,
-        found: LinearDraws,
-        at: Integers,
-    ) -> None:
-        loadings, (days, series) = self._loadings, self.model.observed.shape
-        shocks, kept = _as_vectors(normal), found.kept.transpose(1, 2, 0)
-        state, spare = simd.zeros(2, len(self._start), simd.WIDTH)
-        own = Members(
-            _as_vectors(changes.transpose(1, 2, 0)),
-            np.empty((0, 0, 0)) if offsets is None else _as_vectors(offsets.transpose(1, 2, 0)),
-            shocks[len(loadings) :].reshape(days, -1, simd.WIDTH),
-            state, np.empty((days, series, simd.WIDTH)), spare,
-        )  # fmt: skip
-        state[:] = start = self._start[:, None] + loadings.T @ shocks[: len(loadings)]
-        simulate(*self._system, own, kept, at[:0])
-        state[:] = 0
-        smooth_shocks(*self._system, own)
-        state[:] = start + loadings.T @ (loadings @ state)
-        found.start[at] = state[: found.start.shape[1], : len(at)].T
-        simulate(*self._system, own, kept, at)
-
-    def _forward(self, changes: Floats, state: Floats) -> float:
-        scaled, spare = self._work.scaled, self._work.vectors[0]
-        return forward(*self._system, changes, state, 0, len(changes), scaled, spare)
-
-    @cached_property
-    def _candidates(self) -> Candidates:
-        days, (ends, size) = len(self._work.scaled), self._work.states.shape
-        shape = len(self._kinds), (ends - 1) * STRETCH
-        found = Candidates(np.zeros(shape), np.full(shape, -np.inf), np.zeros((ends, size, size)))
-        curvature = np.zeros((days, len(self._work.slopes), STRETCH))
-        scratch = simd.zeros(2 * size + 1, size + len(self._system[1].jumping) * STRETCH)
-        find_information(
-            *self._system, STRETCH, found.information, curvature, scratch[:size], scratch[size:]
+        seed = int(random.integers(2**62))
+        self._draw(
+            hypothesis, Members(first, choices, changes, given, paired_sample(), seed), found
         )
-        change_points.weigh_candidates(curvature, self._kinds, found)
-        return found
 
+    def _draw(self, hypothesis: Hypothesis, members: Members, found: LinearDraws) -> None:
+        steps, first_sd = self._steps, hypothesis.drift.first_sd
+        at, (days, inputs, outputs) = steps.places, steps.matrices.shape
+        self._assume(hypothesis, members.changes[0], outputs)
+        (known, size), added = steps.start.shape, 2 * at.levels
+        start = simd.zeros(known + added, size)
+        start[:known, :size] = steps.start
+        start[known:, size - added : size] = np.diag(first_sd[len(first_sd) - added :])
+        smoothing = simd.empty(days, at.others - at.next_state, at.given)
+        transpose(at, self._passes.filtering, smoothing)
+        draw_paths(
+            steps, self._passes.filtering, smoothing, start, members, found,
+            simd.empty(days + 1, inputs + at.others - at.residuals, simd.WIDTH),
+            simd.empty(3, max(inputs, outputs, len(start)), simd.WIDTH),
+        )  # fmt: skip
 
-def _as_vectors(values: Floats) -> Floats:
-    """A copy whose last axis is filled up to one vector."""
-    if values.shape[-1] == simd.WIDTH:
-        return values.copy()
-    vectors = np.zeros((*values.shape[:-1], simd.WIDTH))
-    vectors[..., : values.shape[-1]] = values
-    return vectors
+    def _assume(self, hypothesis: Hypothesis, changes: Floats, width: int) -> None:
+        drift, noise, filtering = hypothesis.drift, hypothesis.noise, self._passes.filtering
+        self._fit = run_filter(self._steps, drift, noise, changes, filtering, width, self._scratch)
+        self._swept = None

@@ -5,19 +5,26 @@ from dataclasses import replace
 
 import numpy as np
 
-from epitide.arrays import Flags, Floats, Integers
+from epitide.arrays import Floats
 from epitide.assimilation import kalman, particles
 from epitide.assimilation.filter import Filter
 from epitide.assimilation.problem import Problem
-from epitide.assimilation.record import USED, Innovation, Report
+from epitide.assimilation.quality_control import QualityControl, drift_scale, free_level, screen
+from epitide.assimilation.record import USED
 from epitide.assimilation.settings import FilterSettings
-from epitide.dynamics.base import ProcessNoise
+from epitide.dynamics.draws import normal_sample
+from epitide.engine.jit import from_python
 
 SMOOTHING_LAG_DAYS = 28
 
 _JUMP_SIZE, _DAYS_A_JUMP = 7.0, 100.0  # its sd relative to the usual drift; days between two
+# Neighbouring particles are close relatives, so one in a few tells nearly as much as all do.
+_THINNING, _FEWEST_DRAWS = 4, 1000
 _LEAST_EFFECTIVE = 10  # particles; with fewer, a report gets a Kalman update
 _JITTER = 0.1  # of a constant parameter's spread, so that resampling never leaves it one value
+
+_drift_scale, _free_level = from_python(drift_scale), from_python(free_level)
+_screen, _inflate = from_python(screen), from_python(kalman.inflate)
 
 
 class ParticleFilter(Filter):
@@ -27,58 +34,92 @@ class ParticleFilter(Filter):
         self, problem: Problem, settings: FilterSettings, random: np.random.Generator
     ) -> None:
         # A few particles always hold a newcomer, and resampling finds them.
-        safeguards = replace(settings.safeguards, introductions=False)
+        safeguards = settings.safeguards._replace(introductions=False)
         super().__init__(problem, replace(settings, safeguards=safeguards), random)
-        self._parents: dict[int, Integers] = {}
-        self._spare = np.empty(settings.members)
+        (rows, members), kept = self.state.ensemble.shape, SMOOTHING_LAG_DAYS + 1
+        self._parents, self._recent = (
+            np.empty((kept, members), np.int64),
+            np.empty((kept, rows, members)),
+        )
+        self._thinned = np.arange(0, members, min(max(members // _FEWEST_DRAWS, 1), _THINNING))
+        self.draws = len(self._thinned)
+        self._smoothed = np.empty((rows, problem.days, self.draws))
+        self._spare, self._days_seen = np.empty(members), 0  # a resumed filter skips some
         self._constant = np.setdiff1d([u.row for u in problem.dynamics.unknowns], self.drift.rows)
 
-    def process_noise(self) -> ProcessNoise:
-        return ProcessNoise("exact", self.settings.parameter_noise)
+    def filter(self, analyses: Floats) -> None:
+        state, members = self.state, self.settings.members
+        control = QualityControl.of(self.reports, self.settings.safeguards, state, self.record)
+        for done in range(analyses.shape[1]):
+            day, ensemble = state.day, state.ensemble
+            self._forecast(_drift_scale(control))
+            self._parents[day % len(self._parents)] = np.arange(members)
+            due = np.flatnonzero(np.isfinite(self.reports.values[day])).tolist()
+            if due and self.settings.inflation != 1:
+                _inflate(ensemble, float(self.settings.inflation))
+            for series in due:
+                draws = normal_sample(members)[int(state.random.random() * members) :]
+                _free_level(control, ensemble, day, series, self._moments(series), draws)
+            for series in due:
+                self._update(day, series, _screen(control, day, series, self._moments(series)))
+            analyses[:, done] = ensemble[: len(analyses), self._thinned]
+            self._recent[day % len(self._recent)] = ensemble
+            self._days_seen += 1
+            if self._days_seen > SMOOTHING_LAG_DAYS:
+                self._smooth(day - SMOOTHING_LAG_DAYS)
 
-    def moments(self, row: int) -> tuple[float, float]:
-        """The log of a count that is often zero has no useful moments, so match the count's own."""
-        return particles.count_moments(self.state.ensemble[row], self._spare)
+    def smoothed(self) -> Floats:
+        """Each day's particles are weighed by their descendants some weeks later."""
+        for _ in self.run():
+            pass
+        for day in range(self.problem.days)[-SMOOTHING_LAG_DAYS:]:
+            self._smooth(day)
+        return self._smoothed
 
-    def forecast(self, opens: Flags) -> None:
+    def _smooth(self, day: int) -> None:
+        line = self._thinned.copy()
+        particles.find_ancestors(self._parents, self.state.day - 1, day, line)
+        self._smoothed[:, day] = self._recent[day % len(self._recent)].take(line, axis=1)
+
+    def _forecast(self, scale: float) -> None:
         """Weights can follow a jump, as a Kalman update cannot, so a few particles try one."""
-        ensemble, random = self.state.ensemble, self.state.random
+        state, ensemble, random = self.state, self.state.ensemble, self.state.random
         for index in self.drift.estimated if self.settings.safeguards.change_points else ():
             count = random.binomial(ensemble.shape[1], 1 / _DAYS_A_JUMP)
             jumping = (random.random(count) * ensemble.shape[1]).astype(np.int64)
             size = _JUMP_SIZE * self.drift.sd[index]
             ensemble[self.drift.rows[index], jumping] += random.normal(0, size, len(jumping))
-        super().forecast(opens)
-
-    def update(self, report: Report, innovation: Innovation, verdict: int) -> None:
-        ensemble = self.state.ensemble
-        expected = np.exp(
-            np.minimum(ensemble[report.row] + report.log_factor, particles.LARGEST_LOG)
+        self.drift.step(ensemble, scale, random)
+        self.problem.dynamics.step_whole_people(
+            ensemble,
+            state.day,
+            self.reports.opens[state.day],
+            self.settings.parameter_noise,
+            random,
         )
-        fit = self.problem.observations[report.series].log_density(report.day, expected)
-        weights = np.exp(fit - fit.max())
-        if verdict == USED and weights.sum() ** 2 / (weights @ weights) >= _LEAST_EFFECTIVE:
-            self._resample(report.day, weights)
-        else:
-            gaussian = innovation.observed - report.log_factor, innovation.variance
-            kalman.update(
-                ensemble, report.row, *gaussian, kalman.NO_ERRORS, kalman.scratch(ensemble)
-            )
+        state.day += 1
 
-    def smoothed(self) -> Floats:
-        """Each day's particles are weighed by their descendants some weeks later."""
-        days, (rows, members) = self.problem.days, self.state.ensemble.shape
-        ensembles = np.empty((days, rows, members))
-        for day in self.run():
-            ensembles[day] = self.state.ensemble
-        for day, line in particles.ancestors(self._parents, days, members, SMOOTHING_LAG_DAYS):
-            ensembles[day] = ensembles[day].take(line, axis=1)
-        return ensembles.transpose(1, 0, 2)
+    def _moments(self, series: int) -> tuple[float, float]:
+        """The log of a count that is often zero has no useful moments, so match the count's own."""
+        return particles.count_moments(self.state.ensemble[self.reports.rows[series]], self._spare)
+
+    def _update(self, day: int, series: int, gaussian: tuple[float, float]) -> None:
+        ensemble, row = self.state.ensemble, self.reports.rows[series]
+        logs = ensemble[row] + self.reports.log_factors[day, series]
+        fit = self.problem.observations[series].log_density(
+            day, np.exp(np.minimum(logs, particles.LARGEST_LOG))
+        )
+        weights, used = np.exp(fit - fit.max()), self.record.verdict[day, series] == USED
+        if used and weights.sum() ** 2 / (weights @ weights) >= _LEAST_EFFECTIVE:
+            self._resample(day, weights)
+        else:
+            kalman.square_root_update(ensemble, row, *gaussian)
 
     def _resample(self, day: int, weights: Floats) -> None:
         state, chosen = self.state, np.empty(len(weights), np.int64)
         particles.resample(state.ensemble, weights, state.random.random(), chosen, self._spare)
-        self._parents[day] = self._parents[day][chosen] if day in self._parents else chosen
+        parents = self._parents[day % len(self._parents)]
+        parents[:] = parents[chosen]
         for row in self._constant:
             values = state.ensemble[row]  # shrunk as it is jittered (Liu and West, 2001)
             centre, spread = values.mean(), values.std()

@@ -1,7 +1,5 @@
 """What a particle filter does to all its particles: moments, resampling and lines of descent."""
 
-from collections.abc import Iterator, Mapping
-
 import numpy as np
 
 from epitide.arrays import Floats, Integers
@@ -50,20 +48,13 @@ def resample(
             ensemble[row, m] = spare[m]
 
 
-def ancestors(
-    parents: Mapping[int, Integers], days: int, members: int, lag: int
-) -> Iterator[tuple[int, Integers]]:
-    """Yield each day, and the ancestors on it of the particles `lag` days later or on the last.
+@jit
+def find_ancestors(parents: Integers, day: int, earlier: int, line: Integers) -> None:
+    """Turn the places of particles on a day into those of their ancestors on an earlier one.
 
-    Lines are traced from both sides to every `lag`-th day, so the cost does not grow with the lag.
+    `parents` is a ring, with a row for each of the latest days.
     """
-    everyone = np.arange(members)
-    for first in range(0, days, lag):
-        meeting, back = first + lag, [everyone]
-        for day in range(meeting, first, -1):
-            back.append(parents[day].take(back[-1]) if day in parents else back[-1])
-        onward = everyone
-        for day in range(first, min(meeting, days)):
-            if day > first and day + lag in parents:
-                onward = onward.take(parents[day + lag])
-            yield day, back[meeting - day].take(onward)
+    for then in range(day, earlier, -1):
+        own = parents[then % len(parents)]
+        for m in range(len(line)):
+            line[m] = own[index(line[m])]

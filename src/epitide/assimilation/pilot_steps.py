@@ -1,14 +1,15 @@
 """Each day's linear step, by regression across the members of a pilot run."""
 
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 
 from epitide.arrays import Floats, Integers
-from epitide.assimilation.ensemble_smoother import slopes_of
+from epitide.assimilation.regression import centre, take_out
 from epitide.engine.jit import jit
+from epitide.engine.simd import padded
 
-_RIDGE = 1e-4
+_RIDGE = 1e-4  # on correlations; rows such as a stock and its report are all but the same
 
 
 class PilotRows(NamedTuple):
@@ -25,7 +26,7 @@ class PilotSteps(NamedTuple):
     """Arrays with days first.
 
     mean, sd: of each row as the day ends.
-    slopes, offsets, noise: moved rows on the causes before, and the covariance of what is left.
+    slopes, offsets, loadings: moved rows on the causes before, and the shocks that are left.
     other_slopes, other_rests: the other rows on the causes after and then on themselves before,
         and what that leaves of each member.
     """
@@ -34,45 +35,81 @@ class PilotSteps(NamedTuple):
     sd: Floats
     slopes: Floats
     offsets: Floats
-    noise: Floats
+    loadings: Floats
     other_slopes: Floats
     other_rests: Floats
 
     @classmethod
-    def of(cls, pairs: Floats, rows: PilotRows, opening: bool, others: bool) -> "PilotSteps":
-        """`pairs` has each day's rows before the dynamics act and then after, and is overwritten.
-
-        `opening` says that the first day is day 0, and `others` that those rows are wanted.
-        """
-        days, size, members = len(pairs), pairs.shape[1] // 2, pairs.shape[2]
-        if opening:
-            pairs[0, rows.others] = 0
-        mean = np.empty((days, 2 * size))
-        _centre(pairs, mean)
-        products = pairs @ pairs.mT
-
-        def regress(targets: Integers, predictors: Integers) -> tuple[Floats, Floats, Floats]:
-            on = products[:, predictors]
-            slopes = slopes_of(on[:, :, predictors], on[:, :, targets], members, _RIDGE)
-            weights = np.zeros((days, len(targets), 2 * size))
-            weights[:, :, predictors], weights[:, range(len(targets)), targets] = -slopes, 1
-            return slopes, np.matvec(weights, mean), weights @ pairs
-
-        slopes, offsets, left = regress(size + rows.moved, rows.causes)
-        noise = left @ left.mT / (members - len(rows.causes))
-        other_slopes, rests = np.empty((2, days, 0, 1))
-        if others and len(rows.others):
-            predictors = np.append(size + rows.causes, rows.others)
-            other_slopes, centres, rests = regress(size + rows.others, predictors)
-            rests += centres[:, :, None]
-        sd = np.sqrt(products.diagonal(axis1=1, axis2=2)[:, size:] / members)
-        return cls(mean[:, size:], sd, slopes, offsets, noise, other_slopes, rests)
-
-    @classmethod
-    def joined(cls, parts: list["PilotSteps"]) -> "PilotSteps":
+    def room_for(cls, rows: PilotRows, days: int, members: int, others: bool) -> Self:
+        """Without `others`, those rows are not regressed."""
+        causes, moved, count = len(rows.causes), len(rows.moved), len(rows.others) * others
+        mean, sd = np.zeros((2, days, len(rows.state) + len(rows.others)))
         return cls(
-            *(np.ascontiguousarray(np.concatenate(each)) for each in zip(*parts, strict=True))
-        )
+            mean, sd, np.empty((days, moved, causes)), np.empty((days, moved)),
+            np.zeros((days, moved, moved)), np.empty((days, count, causes + count)),
+            np.empty((days, count, members)),
+        )  # fmt: skip
+
+    def fill(self, rows: PilotRows, first: int, pairs: Floats) -> None:
+        """Regress the days from `first` on. `pairs` has their rows before and then after."""
+        size, members = len(pairs) // 2, pairs.shape[2]
+        if first == 0:
+            pairs[rows.others, 0] = 0
+        of_moved = np.append(rows.causes, size + rows.moved)
+        of_others = np.concatenate([size + rows.causes, rows.others, size + rows.others])
+        work = np.empty((2 * size + 2, padded(members + 2 * size)))
+        _fill_steps(pairs, first, of_moved, of_others, self, work)
+
+
+@jit
+def _fill_steps(
+    pairs: Floats,
+    first: int,
+    of_moved: Integers,
+    of_others: Integers,
+    steps: PilotSteps,
+    work: Floats,
+) -> None:
+    members, causes, moved = pairs.shape[2], steps.slopes.shape[2], steps.slopes.shape[1]
+    others, products, centres = steps.other_slopes.shape[1], work[-1], work[-2]
+    for done in range(pairs.shape[1]):
+        day = first + done
+        _regress(pairs, done, of_moved, steps.slopes[day], work)
+        for i in range(moved):
+            steps.offsets[day, i] = centres[causes + i]
+            squares = take_out(work[causes + i : causes + moved], members, products)
+            scale = 1 / np.sqrt((squares + 1e-18) * (members - causes))
+            for j in range(i, moved):
+                steps.loadings[day, i, j] = products[j - i] * scale
+        if others:
+            _regress(pairs, done, of_others, steps.other_slopes[day], work)
+            for i in range(others):
+                rests, left = steps.other_rests[day, i], work[causes + others + i]
+                for m in range(members):
+                    rests[m] = left[m] + centres[causes + others + i]
+        for row in range(len(pairs) // 2):
+            mean, squares = centre(pairs[len(pairs) // 2 + row, done], products)
+            steps.mean[day, row], steps.sd[day, row] = mean, np.sqrt(squares / members)
+
+
+@jit
+def _regress(pairs: Floats, day: int, rows: Integers, slopes: Floats, work: Floats) -> None:
+    """Regress the last `rows` on the first, leaving residuals in `work` and intercepts below them.
+
+    The ridge is one more member for each predictor, whose residual then shows the slope.
+    """
+    (targets, count), members, centres = slopes.shape, pairs.shape[2], work[-2]
+    for i in range(len(rows)):
+        centres[i], squares = centre(pairs[rows[i], day], work[i])
+        for k in range(count):
+            work[i, members + k] = np.sqrt(_RIDGE * squares + 1e-18) if k == i else 0.0
+    for k in range(count):
+        take_out(work[k : len(rows)], members + k + 1, work[-1])
+    for k in range(count):
+        ridge = work[k, members + k]
+        for i in range(targets):
+            slopes[i, k] = -work[count + i, members + k] / ridge
+            centres[count + i] -= slopes[i, k] * centres[k]
 
 
 @jit
@@ -122,16 +159,3 @@ def count_strays(found: Floats, mean: Floats, trusted: Floats, furthest: float) 
             most = max(most, untrusted)
         strayed += 2 * most > members
     return strayed
-
-
-@jit
-def _centre(ensembles: Floats, means: Floats) -> None:
-    days, rows, members = ensembles.shape
-    for day in range(days):
-        for row in range(rows):
-            total = 0.0
-            for m in range(members):
-                total += ensembles[day, row, m]
-            means[day, row] = mean = total / members
-            for m in range(members):
-                ensembles[day, row, m] -= mean

@@ -13,11 +13,12 @@ from typing import NamedTuple
 import numpy as np
 
 from epitide.arrays import Floats, softmax
-from epitide.assimilation import kalman
+from epitide.assimilation.cycle import Trace
 from epitide.assimilation.drift import USUAL_DRIFT
 from epitide.assimilation.ensemble_kalman import EnsembleKalmanFilter
+from epitide.assimilation.filter import days_at_once
 from epitide.assimilation.problem import Problem
-from epitide.assimilation.record import Innovation, Record, Report
+from epitide.assimilation.record import Record
 
 _SDS, _LEADS = np.meshgrid([0.1, 0.14, 0.2, 0.3, 0.45, 0.8, 100.0], [0.0, 0.5, 1.0])
 _LEAD_DAYS = 7
@@ -39,23 +40,35 @@ class FilterPath:
     reports: Floats
 
 
-class WatchedFilter(EnsembleKalmanFilter):
-    def path_of(self, row: int) -> FilterPath:
-        """Filter all days, and note what that does to one row."""
-        problem, self._row = self.problem, row
-        self._reports = np.full((problem.days, len(problem.observations), 5), np.nan)
-        mean, variance = np.array([self.moments(row) for _ in self.run()]).T
-        first = int(problem.dates[0].astype(np.int64))
-        return FilterPath(first, mean, variance, self._reports[:, problem.reported])
+def filter_path(filter: EnsembleKalmanFilter, row: int) -> FilterPath:
+    """Filter all days, and note what that does to one row.
 
-    def update(self, report: Report, innovation: Innovation, verdict: int) -> None:
-        ensemble, (mean, variance) = self.state.ensemble, self.moments(self._row)
-        covariance = (ensemble[self._row] - mean) @ ensemble[report.row] / (ensemble.shape[1] - 1)
-        self._reports[report.day, report.series] = (
-            mean, variance, covariance, innovation.observed - innovation.mean,
-            innovation.spread + innovation.variance,
-        )  # fmt: skip
-        super().update(report, innovation, verdict)
+    The members' means and covariances follow the Kalman equations, so each report's effect is
+    worked out from the day's forecast.
+    """
+    problem, record, members = filter.problem, filter.record, filter.settings.members
+    rows, parts = [*filter.reports.rows[problem.reported], row], []
+    while days := min(days_at_once(members), problem.days - filter.state.day):
+        forecasts = np.empty((problem.dynamics.shown, days, members))
+        filter.advance(days, Trace(forecasts=forecasts))
+        own = forecasts[rows].transpose(1, 0, 2)
+        centre = own.mean(axis=2)
+        own -= centre[:, :, None]
+        parts.append((centre, own @ own.mT / (members - 1)))
+    mean, covariance = map(np.concatenate, zip(*parts, strict=True))
+    reports = []
+    for i, series in enumerate(problem.reported):
+        seen = record.observed[:, series] - filter.reports.log_factors[:, series]
+        innovation, crossed = seen - mean[:, i], covariance[:, i].copy()
+        total = crossed[:, i] + record.variance[:, series]
+        found = np.array([mean[:, -1], covariance[:, -1, -1], crossed[:, -1], innovation, total])
+        reports.append(np.where(np.isnan(seen), np.nan, found))
+        gains = np.nan_to_num(crossed / total[:, None])
+        mean += gains * np.nan_to_num(innovation)[:, None]
+        covariance -= gains[:, :, None] * crossed[:, None]
+    first = int(problem.dates[0].astype(np.int64))
+    by_day = np.array(reports).transpose(2, 0, 1)
+    return FilterPath(first, mean[:, -1].copy(), covariance[:, -1, -1].copy(), by_day)
 
 
 class Correction(NamedTuple):
@@ -70,14 +83,18 @@ class Correction(NamedTuple):
     shift: Floats
     narrowing: Floats
 
-    def apply(self, problem: Problem, ensemble: Floats, day: int) -> Floats:
-        """Return a corrected copy of a day's filtered ensemble."""
-        ensemble = ensemble.copy()
-        if np.isfinite(self.observed[day]):
-            [row] = (u.row for u in problem.dynamics.unknowns if u.name == self.parameter)
-            report = self.observed[day], self.variance[day]
-            kalman.update(ensemble, row, *report, kalman.NO_ERRORS, kalman.scratch(ensemble))
-        return ensemble
+    def apply(self, problem: Problem, ensembles: Floats, first_day: int) -> None:
+        """Correct filtered ensembles, shaped (rows, days, members), by the square-root update."""
+        [row] = (u.row for u in problem.dynamics.unknowns if u.name == self.parameter)
+        days, members = slice(first_day, first_day + ensembles.shape[1]), ensembles.shape[2]
+        known = np.isfinite(self.observed[days])
+        mean, variance = ensembles[row].mean(axis=1), np.where(known, self.variance[days], 1)
+        anomalies = ensembles[row] - mean[:, None]
+        covariances = np.vecdot(ensembles - ensembles[:, :, :1], anomalies) / (members - 1)
+        total = covariances[row] + variance
+        gaps = np.where(known, self.observed[days] - mean, 0)[:, None]
+        gaps = gaps - (known / (1 + np.sqrt(variance / total)))[:, None] * anomalies
+        ensembles += (covariances / total)[:, :, None] * gaps
 
     def forecasts(self, problem: Problem, alone: Record) -> Record:
         record = Record(problem)

@@ -77,7 +77,7 @@ class Problem:
     def days(self) -> int:
         return len(self.observations[0].observed)
 
-    @property
+    @cached_property
     def dates(self) -> Dates:
         return np.asarray(np.datetime64(self.start, "D") + np.arange(self.days))
 

@@ -1,40 +1,58 @@
 """What a filter takes in, carries from day to day, and notes of each report."""
 
 from dataclasses import dataclass
-from itertools import repeat
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 
-from epitide.arrays import Floats
+from epitide.arrays import Flags, Floats, Integers
 from epitide.assimilation.problem import Problem
 
 USED, OUTLIER, NEW_LEVEL, INTRODUCED = range(4)  # what the filter made of a report
+MEAN, SPREAD, OBSERVED, VARIANCE, RESIDUAL, VERDICT = range(6)  # the columns of a record
 
 
-class Report(NamedTuple):
-    """One value to assimilate, and the row of the ensemble that expects it."""
+class Reports(NamedTuple):
+    """A problem's reports, as compiled code takes them.
 
-    day: int
-    series: int
-    row: int
-    value: float
-    log_factor: float
-    dispersion: float
-
-
-class Innovation(NamedTuple):
-    """A report beside its forecast, on the scale of the log of the report's mean.
-
-    `mean` and `spread` are the forecast's mean and variance. `observed` and `variance` are the
-    Gaussian that stands in for the report. `residual` is in standard deviations.
+    The first five are shaped (days, observations), and `values` is NaN where there is none. The
+    rest are by observation, with a row of `levels` and `remote` marking the ensemble's rows, but
+    for `infected`, which lists those rows. `first_totals` is a running total's first day, or -1.
     """
 
-    mean: float
-    spread: float
-    observed: float
-    variance: float
-    residual: float
+    values: Floats
+    log_factors: Floats
+    dispersions: Floats
+    constants: Floats
+    opens: Flags
+    rows: Integers
+    families: Integers
+    period_days: Integers
+    first_totals: Integers
+    levels: Flags
+    remote: Flags
+    infected: Integers
+
+    @classmethod
+    def of(cls, problem: Problem) -> Self:
+        dynamics, shape = problem.dynamics, (problem.days, len(problem.observations))
+        values, log_factors, dispersions = np.full((3, *shape), np.nan)
+        constants = np.zeros((*shape, 2))
+        families, period_days, first_totals = np.full((3, shape[1]), -1)
+        levels, remote = np.zeros((2, shape[1], dynamics.size), np.bool_)
+        for i, one in zip(problem.reported, problem.series, strict=True):
+            values[:, i], dispersions[:, i] = one.observed, one.dispersion
+            log_factors[:, i] = np.log(one.factor)
+            constants[:, i, 0], constants[:, i, 1] = one.family.on(np.arange(shape[0])).constants()
+            families[i], period_days[i] = one.family.address, one.period_days
+            if one.kind == "cumulative":
+                first_totals[i] = np.isfinite(one.observed).argmax()
+            levels[i, dynamics.level_rows(i)] = remote[i, dynamics.remote_rows(i)] = True
+        return cls(
+            values, log_factors, dispersions, constants, problem.opens,
+            np.array(dynamics.report_rows), families, period_days, first_totals, levels, remote,
+            np.array(dynamics.infected_rows, np.int64),
+        )  # fmt: skip
 
 
 @dataclass
@@ -47,13 +65,15 @@ class FilterState:
     ensemble: Floats
     day: int
     random: np.random.Generator
-    streaks: list[float]
+    streaks: Floats
 
 
 class Record:
-    """Each report's innovation and verdict, shaped (days, observations); NaN where there was none.
+    """Each report beside its forecast, shaped (days, observations); NaN where there was none.
 
-    All are views of `table`.
+    All are views of `table`, on the scale of the log of the report's mean. `mean` and `spread` are
+    the forecast's mean and variance. `observed` and `variance` are the Gaussian that stands in for
+    the report. `residual` is in standard deviations.
     """
 
     def __init__(self, problem: Problem) -> None:
@@ -61,15 +81,3 @@ class Record:
         self.mean, self.spread, self.observed, self.variance, self.residual, self.verdict = (
             self.table[:, :, column] for column in range(6)
         )
-
-
-def reports_by_day(problem: Problem) -> list[list[Report]]:
-    due: list[list[Report]] = [[] for _ in range(problem.days)]
-    for series in problem.reported:
-        one, row = problem.observations[series], problem.dynamics.report_rows[series]
-        numbers = np.column_stack([one.observed, np.log(one.factor), one.dispersion])
-        days = np.flatnonzero(np.isfinite(one.observed))
-        fields = days.tolist(), repeat(series), repeat(row), *numbers[days].T.tolist()
-        for report in map(Report._make, zip(*fields, strict=False)):
-            due[report.day].append(report)
-    return due

@@ -7,29 +7,25 @@ state is integrated out of both, and is drawn last, so that the data count once.
 
 import math
 from bisect import bisect
-from collections.abc import Iterator
-from functools import cache, lru_cache, partial
-from itertools import accumulate
+from collections.abc import Iterable, Iterator
+from functools import lru_cache
+from operator import getitem
+from typing import NamedTuple, Self
 
 import numpy as np
 
-from epitide.assimilation.change_points import (
-    CHANCE,
-    CHANNEL,
-    SLOTS,
-    STRETCH,
-    SweepBuffers,
-    draw_rate,
-)
+from epitide.arrays import Floats
+from epitide.assimilation.change_points import Jumps
 from epitide.assimilation.drift import Drift
 from epitide.assimilation.drift_prior import DriftPrior
-from epitide.assimilation.linear_posterior import LinearPosterior
+from epitide.assimilation.linear_posterior import Hypothesis, LinearPosterior
 from epitide.assimilation.settings import Safeguards
 from epitide.dynamics.linear import Linearisation, Rungs
 from epitide.errors import ModelError
 
 _TEMPERING, _EXPLORING = 0.5, 0.1  # of the posterior from which rungs are proposed
 _MIRRORED = 0.2  # the share of sweeps that also propose the mirror of the noise
+_DRAWS_FOR_NOISE = 7  # uniforms that the moves of noise may take in a sweep
 _CACHE_BYTES = 40e6
 
 
@@ -49,51 +45,39 @@ class Sampler:
         departing: int | None = None,
     ) -> None:
         self._linearisation, self._random = linearisation, random
-        self._prior = prior = prior or DriftPrior()
+        prior = prior or DriftPrior()
         self.walks: Rungs = (0,) * len(drift.estimated)
         self.noise = linearisation.guesses[0]
         walk_prior = np.log([walk.weight for walk in prior.walks])
-        self._ladders = [*[walk_prior] * len(self.walks), *linearisation.ladders]
+        ladders = [*[walk_prior] * len(self.walks), *linearisation.ladders]
         if departing is not None:
-            self._ladders[departing] = np.log(prior.departure_weights)
-        self._proposals = [[1 / len(ladder)] * len(ladder) for ladder in self._ladders]
-        model = linearisation.model(self.noise)
-        (days, series), size = model.observed.shape, len(model.start) + 2 * len(self.walks)
-        self._kinds = prior.kinds_of_jump(drift, series, safeguards.new_levels, safeguards.outliers)
-        self._slots = np.zeros((SLOTS * -(-days // STRETCH), 3))
-        self.changes = np.zeros((days, len(self.walks) + 2 * series))
-        self._work = SweepBuffers.of(self.changes, size, series, len(self._kinds))
+            ladders[departing] = np.log(prior.departure_weights)
+        self._log_priors = [ladder.tolist() for ladder in ladders]
+        self._proposals = [_Proposal.of(np.ones(len(ladder))) for ladder in ladders]
+        days, series = linearisation.model.shifted.shape
+        kinds = prior.kinds_of_jump(drift, series, safeguards.new_levels, safeguards.outliers)
+        rates = np.array(prior.jump_rates)
+        departs_alone = departing is not None and len(self.walks) == 1  # drifts share one rate
+        weights = np.array(prior.rate_weights) if departs_alone else np.ones(len(rates))
+        self._jumps = Jumps.none(days, len(self.walks), series, kinds, rates, weights)
+        self.changes, self._rate = self._jumps.changes, len(rates) // 2
+        self._drift, self._linear_drift = drift, prior.linear(drift)
+        self._kept = max(int(_CACHE_BYTES / (8 * days * (2 * len(kinds) + 8 * series))), 2)
+        self.start_afresh()
 
-        rates, of_parameter = np.array(prior.jump_rates), self._kinds[:, CHANNEL] < len(self.walks)
-        self._chances = self._kinds[:, CHANCE] * rates[:, None] ** of_parameter
-        lengths = np.minimum(days - np.arange(0, days, STRETCH), STRETCH)
-        filled = np.outer(self._chances.sum(axis=1), lengths) / SLOTS
-        self._log_empty = -SLOTS * np.log1p(filled).sum(axis=1)
-        if departing is not None and len(self.walks) == 1:  # several drifts share one rate
-            self._log_empty += np.log(prior.rate_weights)
-        self._rate, self._log_chances = len(rates) // 2, np.log(self._chances)
-        self._scores: dict[Rungs, float] = {}  # log posteriors, given the present jumps
-
-        each = 8 * days * (size * series + size**2 / STRETCH + model.loadings[0].size + 30)
-        drifts = cache(partial(prior.linear, drift, size=len(model.start)))
-        self._model = models = lru_cache(4)(linearisation.model)
-        kinds, work = self._kinds, self._work  # a closure on `self` would keep it all in memory
-
-        @lru_cache(max(int(_CACHE_BYTES / each), 2))
-        def posterior(walks: Rungs, noise: Rungs) -> LinearPosterior:
-            return LinearPosterior(models(noise), *drifts(walks), kinds, work)
-
-        self.posterior_of = posterior
-
-    @property
-    def posterior(self) -> LinearPosterior:
-        return self.posterior_of(self.walks, self.noise)
-
-    def forget(self) -> None:
+    def start_afresh(self) -> None:
         """Drop what was worked out so far, as is needed when the linearisation has moved."""
-        self._model.cache_clear()
-        self.posterior_of.cache_clear()
-        self._scores.clear()
+        self.posterior = LinearPosterior(self._linearisation.model, self._drift)
+        self._scores: dict[Rungs, float] = {}  # log posteriors, given the present jumps
+        # A closure on `self` would keep it all in memory.
+        drift, count = self._linear_drift, len(self.walks)
+        noise = lru_cache(self._kept)(self._linearisation.noise)
+
+        @lru_cache(self._kept)
+        def hypothesis(rungs: Rungs) -> Hypothesis:
+            return Hypothesis(drift(rungs[:count]), noise(rungs[count:]))
+
+        self.hypothesis = hypothesis
 
     def climb(self, afresh: bool = False) -> None:
         """Go to the likeliest walks and noise given the jumps, and learn what to propose."""
@@ -106,7 +90,7 @@ class Sampler:
                 self._scan(walks)
                 tops.append(self.walks + self.noise)
             self.walks, self.noise = self._split(max(tops, key=score))
-        everything = [*range(len(walks), len(self._ladders)), *walks]
+        everything = [*range(len(walks), len(self._log_priors)), *walks]
         self._scan(everything)
         mirrored = self.walks + self._linearisation.mirror(self.noise)
         if score(mirrored) > score(self.walks + self.noise):
@@ -115,22 +99,25 @@ class Sampler:
 
     def run(self, sweeps: int) -> Iterator[None]:
         """Yield after each sweep."""
-        for gumbel in self._random.gumbel(size=(sweeps, len(self._log_empty))):
-            here, chances = self.walks + self.noise, self._chances[self._rate]
-            fit = self.posterior.sweep(self._slots, self.changes, chances, self._random)
+        random, jumps = self._random, self._jumps
+        slots, rates = (sweeps, len(jumps.slots)), (sweeps, len(jumps.log_empty))
+        draws = random.random(slots), random.standard_normal(slots), random.gumbel(size=rates)
+        uniforms = iter(random.random(sweeps * (2 * len(self.walks) + _DRAWS_FOR_NOISE)).tolist())
+        for own in np.hstack(draws):
+            here = self.walks + self.noise
+            fit, self._rate = self.posterior.sweep(self.hypothesis(here), jumps, self._rate, own)
             self._scores = {here: self._with_prior(here, fit)}
-            self._rate = draw_rate(self._slots, self._log_chances, self._log_empty, gumbel)
-            self._draw_walks_and_noise()
+            self._draw_walks_and_noise(uniforms)
             yield
 
     def _log_posterior(self, rungs: Rungs) -> float:
         if rungs not in self._scores:
-            fit = self.posterior_of(*self._split(rungs)).log_marginal_likelihood(self.changes)
+            fit = self.posterior.log_marginal_likelihood(self.hypothesis(rungs), self.changes)
             self._scores[rungs] = self._with_prior(rungs, fit)
         return self._scores[rungs]
 
     def _with_prior(self, rungs: Rungs, fit: float) -> float:
-        found = fit + sum(map(np.ndarray.item, self._ladders, rungs))
+        found: float = fit + sum(map(getitem, self._log_priors, rungs))
         if math.isnan(found):
             raise ModelError("The model's linear stand-in is unstable.")
         return found
@@ -140,36 +127,48 @@ class Sampler:
 
     def _scan(self, ladders: list[int]) -> None:
         for index in ladders:
-            proposal = self._proposals[index]
-            each = [_with(self.walks + self.noise, index, rung) for rung in range(len(proposal))]
+            here, count = self.walks + self.noise, len(self._log_priors[index])
+            each = [_with(here, index, rung) for rung in range(count)]
             scores = np.array([self._log_posterior(rungs) for rungs in each])
             self.walks, self.noise = self._split(each[scores.argmax()])
-            odds = np.exp(_TEMPERING * (scores - scores.max()))
-            proposal[:] = ((1 - _EXPLORING) * odds / odds.sum() + _EXPLORING / len(odds)).tolist()
+            self._proposals[index] = _Proposal.of(np.exp(_TEMPERING * (scores - scores.max())))
 
-    def _draw_walks_and_noise(self) -> None:
+    def _draw_walks_and_noise(self, uniforms: Iterator[float]) -> None:
         """Metropolis–Hastings steps: for each walk, and for two sizes of noise at once."""
-        random, walks, count = self._random, len(self.walks), len(self._ladders)
-        moves = [[index] for index in range(walks)]
-        if self.noise:
-            moves.append(list({walks + int(random.random() * (count - walks)) for _ in range(2)}))
-        for move in moves:
-            here = there = self.walks + self.noise
-            log_ratio = 0.0
-            for index in move:
-                proposal = self._proposals[index]
-                rung = bisect(list(accumulate(proposal[:-1])), random.random())
-                log_ratio += math.log(proposal[here[index]] / proposal[rung])
-                there = _with(there, index, rung)
-            self._consider(there, log_ratio)
-        if random.random() < _MIRRORED:
-            self._consider(self.walks + self._linearisation.mirror(self.noise), 0.0)
+        walks, sizes = len(self.walks), len(self.noise)
+        for index in range(walks):
+            self._propose([index], uniforms)
+        if sizes:
+            self._propose({walks + int(next(uniforms) * sizes) for _ in range(2)}, uniforms)
+            if next(uniforms) < _MIRRORED:
+                self._consider(self.walks + self._linearisation.mirror(self.noise), 0.0, uniforms)
 
-    def _consider(self, there: Rungs, log_ratio: float) -> None:
+    def _propose(self, ladders: Iterable[int], uniforms: Iterator[float]) -> None:
+        there, log_ratio = self.walks + self.noise, 0.0
+        for index in ladders:
+            edges, log_chances = self._proposals[index]
+            rung = bisect(edges, next(uniforms))
+            log_ratio += log_chances[there[index]] - log_chances[rung]
+            there = _with(there, index, rung)
+        self._consider(there, log_ratio, uniforms)
+
+    def _consider(self, there: Rungs, log_ratio: float, uniforms: Iterator[float]) -> None:
         if there != (here := self.walks + self.noise):
             log_ratio += self._log_posterior(there) - self._log_posterior(here)
-            if self._random.random() < math.exp(min(log_ratio, 0)):
+            if next(uniforms) < math.exp(min(log_ratio, 0)):
                 self.walks, self.noise = self._split(there)
+
+
+class _Proposal(NamedTuple):
+    """The chances of a ladder's rungs: where each ends on the way from 0 to 1, and their logs."""
+
+    edges: list[float]
+    log_chances: list[float]
+
+    @classmethod
+    def of(cls, odds: Floats) -> Self:
+        chances = (1 - _EXPLORING) * odds / odds.sum() + _EXPLORING / len(odds)
+        return cls(chances[:-1].cumsum().tolist(), np.log(chances).tolist())
 
 
 def _with(rungs: Rungs, index: int, rung: int) -> Rungs:

@@ -1,7 +1,7 @@
 """How to filter: the method, and each safeguard with its constants."""
 
-from dataclasses import dataclass, field, fields
-from typing import Literal, Self, TypeAlias, get_args
+from dataclasses import dataclass, field
+from typing import Literal, NamedTuple, Self, TypeAlias, get_args
 
 from epitide.errors import EpitideError, suggest
 from epitide.options import Option
@@ -11,8 +11,7 @@ Method: TypeAlias = Literal["square-root", "perturbed", "particle"]
 FEWEST_MEMBERS, MOST_MEMBERS = 5, 100_000
 
 
-@dataclass(frozen=True)
-class Safeguards:
+class Safeguards(NamedTuple):
     """All that sets the filter apart from the textbook's. Each switch precedes its constants.
 
     Residuals are in standard deviations, and a parameter's distances are on its own scale.
@@ -54,7 +53,7 @@ class Safeguards:
 
     @classmethod
     def switches(cls) -> list[str]:
-        return [each.name for each in fields(cls) if each.type is bool]
+        return [name for name, value in cls._field_defaults.items() if isinstance(value, bool)]
 
     @classmethod
     def none(cls) -> Self:

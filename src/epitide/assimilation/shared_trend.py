@@ -4,12 +4,19 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from epitide.arrays import Floats, Integers
+from epitide.arrays import Floats
 from epitide.assimilation.drift import Drift
 from epitide.assimilation.drift_prior import DriftPrior
 from epitide.assimilation.knots import Knots
 from epitide.assimilation.problem import Problem
-from epitide.dynamics.linear import LearntNoise, LinearDraws, Linearisation, LinearModel, Rungs
+from epitide.dynamics.linear import (
+    LearntNoise,
+    LinearDraws,
+    Linearisation,
+    LinearModel,
+    LinearNoise,
+    Rungs,
+)
 
 
 @dataclass(frozen=True)
@@ -38,31 +45,30 @@ class Departure(Linearisation):
         self._whole, self._first_sd = whole, trend.first_sd
         self.ladders, self.guesses, self.sweeps = whole.ladders, whole.guesses, whole.sweeps
         weights = trend.knots.weights(problem.dates.astype(np.float64))
-        self._trend, self._errors = weights @ trend.mean, trend.errors @ weights.T
+        self._trend, self._errors = weights @ trend.mean, weights @ trend.errors.T
         self.channel = channel_of(trend.parameter, problem, drift)
-        index, model = drift.estimated[self.channel], whole.model(whole.guesses[0])
+        index = drift.estimated[self.channel]
         self._usual = float(drift.target[index])
-        self._row = int(len(model.start) - drift.unknowns + drift.positions[index])
-        self._kept = model.kept[0].tolist().index(self._row)
+        self._row = int(len(whole.model.start) - drift.unknowns + drift.positions[index])
+        self._kept = whole.model.kept.tolist().index(self._row)
+        self._follow()
 
-    def model(self, noise: Rungs) -> LinearModel:
-        model, row = self._whole.model(noise), self._row
-        model = starting_at(model, row, self._usual + self._trend[0], self._first_sd)
-        model.start[row] = self._usual
-        return model._replace(
-            offsets=model.offsets + model.weights[..., row] * self._trend[:, None]
-        )
+    def noise(self, rungs: Rungs) -> LinearNoise:
+        return self._whole.noise(rungs)
 
-    def recentre(self, mean: LinearDraws, levels: Floats, noise: Rungs) -> None:
-        self._whole.recentre(self._with_trend(mean, self._trend), levels, noise)
+    def recentre(self, mean: LinearDraws, levels: Floats) -> None:
+        mean.kept[:, self._kept] += self._trend[:, None]
+        self._whole.recentre(mean, levels)
+        self._follow()
 
     def ensembles(self, draws: LinearDraws, noise: Rungs) -> tuple[Floats, Floats]:
-        trends = self._trend + self._errors_of(np.arange(len(draws.kept)))
-        return self._whole.ensembles(self._with_trend(draws, trends), noise)
+        errors = self.inputs(draws.kept.shape[2])[:, 0]
+        draws.kept[:, self._kept] += self._trend[:, None] + errors
+        return self._whole.ensembles(draws, noise)
 
-    def own_offsets(self, model: LinearModel, members: Integers) -> Floats:
-        errors = self._errors_of(members)
-        return np.asarray(model.offsets + model.weights[..., self._row] * errors[:, :, None])
+    def inputs(self, members: int) -> Floats:
+        """How far the trend is off."""
+        return self._errors[:, None].take(np.arange(members), axis=2, mode="wrap")
 
     def mirror(self, noise: Rungs) -> Rungs:
         return self._whole.mirror(noise)
@@ -70,14 +76,12 @@ class Departure(Linearisation):
     def learnt(self, noise: Rungs) -> LearntNoise | None:
         return self._whole.learnt(noise)
 
-    def _errors_of(self, members: Integers) -> Floats:
-        return np.asarray(self._errors[members % len(self._errors)])
-
-    def _with_trend(self, draws: LinearDraws, trend: Floats) -> LinearDraws:
-        start, kept = draws.start.copy(), draws.kept.copy()
-        start[:, self._row] += trend[..., 0]
-        kept[:, :, self._kept] += trend
-        return LinearDraws(start, kept)
+    def _follow(self) -> None:
+        row = self._row
+        model = starting_at(self._whole.model, row, self._usual + self._trend[0], self._first_sd)
+        model.start[row], effects = self._usual, model.weights[..., row]
+        offsets = model.offsets + effects * self._trend[:, None]
+        self.model = model._replace(offsets=offsets, given=effects[:, None])
 
 
 def channel_of(parameter: str, problem: Problem, drift: Drift) -> int:

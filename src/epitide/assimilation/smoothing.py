@@ -7,7 +7,7 @@ import numpy as np
 
 from epitide.arrays import Floats
 from epitide.assimilation.drift import Drift
-from epitide.assimilation.linear_posterior import DRAWS_AT_ONCE
+from epitide.assimilation.filter import Filter
 from epitide.assimilation.methods import new_filter
 from epitide.assimilation.pilot import PilotLinearisation
 from epitide.assimilation.problem import Problem
@@ -63,7 +63,11 @@ def smooth(
                 return _sample(problem, linearisation, sampler, settings.members, random)
         except (ModelError, np.linalg.LinAlgError) as error:
             fallback = str(error) + " So this region is not pooled." * (trend is not None)
-    filter = new_filter(problem, settings, random)
+    return smooth_plainly(new_filter(problem, settings, random), fallback)
+
+
+def smooth_plainly(filter: Filter, fallback: str = "") -> Smoothed:
+    """Smooth with the filter's own random walk."""
     ensembles = filter.smoothed()
     return Smoothed(ensembles, ensembles[:, -1].copy(), filter.record.verdict, fallback=fallback)
 
@@ -101,26 +105,23 @@ def _sample(
     for _ in sampler.run(_WARM_UP):
         pass
     sweeps = min(max(_SWEPT_DAYS // problem.days, _FEWEST_SWEEPS), _MOST_SWEEPS)
-    sweep_of = np.arange(members) // 2 * sweeps // -(-members // 2)
     changes, visited = np.empty((sweeps, *sampler.changes.shape)), []
     for sweep, _ in enumerate(sampler.run(sweeps)):
         changes[sweep] = sampler.changes
-        visited.append((sampler.walks, sampler.noise))
-    noise = Counter(noise for _, noise in visited).most_common(1)[0][0]
+        visited.append(sampler.walks + sampler.noise)
+    noise = Counter(rungs[len(sampler.walks) :] for rungs in visited).most_common(1)[0][0]
     held = (np.abs(changes[:, :, -2 * series :]) > 1e-6).mean(axis=0)
 
     # Members with the same walks and noise share their gains, and so are drawn together.
-    alike: dict[tuple[Rungs, Rungs], list[int]] = {}
-    for member, sweep in enumerate(sweep_of.tolist()):
-        alike.setdefault(visited[sweep], []).append(member)
-    draws = sampler.posterior.room_for(members)
+    alike: dict[Rungs, list[int]] = {}
+    for sweep in (np.arange(members) // 2 * sweeps // -(-members // 2)).tolist():
+        alike.setdefault(visited[sweep], []).append(sweep)
+    posterior, given, first = sampler.posterior, linearisation.inputs(members), 0
+    draws = posterior.room_for(members)
     for rungs, group in alike.items():
-        posterior = sampler.posterior_of(*rungs)
-        for first in range(0, len(group), DRAWS_AT_ONCE):
-            places = np.array(group[first : first + DRAWS_AT_ONCE])
-            offsets = linearisation.own_offsets(posterior.model, places)
-            posterior.draw(changes[sweep_of[places]], places, draws, random, offsets)
-    sampler.forget()  # to make room for the ensembles
+        hypothesis = sampler.hypothesis(rungs)
+        posterior.draw(hypothesis, changes, np.array(group), given, draws, first, random)
+        first += len(group)
     ensembles, last = linearisation.ensembles(draws, noise)
     if not (np.isfinite(ensembles).all() and np.isfinite(last).all()):
         raise ModelError("The model's linear stand-in is unstable.")
@@ -137,11 +138,11 @@ def _find_reference(linearisation: Linearisation, sampler: Sampler, series: int)
                 sampler.climb(afresh=True)
             searched, drawn = True, [changes.copy() for _ in sampler.run(sweeps)]
             changes = np.mean(drawn[sweeps // 3 :], axis=0)
-        mean = sampler.posterior.mean(changes)
+        mean = sampler.posterior.mean(sampler.hypothesis(sampler.walks + sampler.noise), changes)
         if not np.isfinite(mean.kept).all():
             raise ModelError("The model's linear stand-in is unstable.")
-        linearisation.recentre(mean, changes[:, -2 * series : -series], sampler.noise)
-        sampler.forget()
+        linearisation.recentre(mean, changes[:, -2 * series : -series])
+        sampler.start_afresh()
 
 
 def _verdicts(problem: Problem, held: Floats) -> Floats:

@@ -6,11 +6,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from epitide.arrays import Floats
-from epitide.assimilation.change_points import SweepBuffers
 from epitide.assimilation.drift import Drift
 from epitide.assimilation.drift_prior import DriftPrior, Walk
 from epitide.assimilation.knots import Knots
-from epitide.assimilation.linear_posterior import LinearPosterior
+from epitide.assimilation.linear_posterior import Hypothesis, LinearPosterior
 from epitide.assimilation.problem import Problem
 from epitide.assimilation.settings import FilterSettings
 from epitide.assimilation.shared_trend import channel_of, slopes_on, starting_at
@@ -81,20 +80,20 @@ def _regression(
     linearisation, sampler = settled_sampler(problem, settings, drift, random)
     changes = np.mean([sampler.changes.copy() for _ in sampler.run(_SWEEPS)], axis=0)
 
-    channel, model = channel_of(parameter, problem, drift), linearisation.model(sampler.noise)
+    channel, model = channel_of(parameter, problem, drift), linearisation.model
     index, usual = drift.estimated[channel], DriftPrior()
-    drift.reversion[index], changes[:, channel] = 0, 0
+    drift.reversion[index] = 0
     walks = (*sampler.walks[:channel], len(usual.walks), *sampler.walks[channel + 1 :])
-    still = replace(usual, walks=(*usual.walks, Walk(1, 0)))
-    linear, first_sd = still.linear(drift, walks, len(model.start))
-    row = int(linear.jumping[channel])
-    work = SweepBuffers.of(changes, len(model.start) + len(first_sd), len(problem.reported), 0)
+    still = replace(usual, walks=(*usual.walks, Walk(1, 0))).linear(drift)(walks)
+    row = int(len(model.start) - drift.unknowns + drift.positions[index])
     known = starting_at(model, row, drift.target[index], 0)
-    posterior = LinearPosterior(known, linear, first_sd, np.empty((0, 4)), work)
 
-    slopes, design = slopes_on(model, row), []
-    observed = posterior.residuals(changes, known.start)
-    for path in knots.weights(problem.dates.astype(np.float64)).T:
-        changes[:, channel] = np.diff(path, prepend=path[0])
-        design.append(observed - posterior.residuals(changes, known.start + path[0] * slopes))
-    return np.array(design).T, observed
+    # The first case has no path, and each of the others is 1 at one knot.
+    paths = np.vstack([np.zeros(problem.days), knots.weights(problem.dates.astype(np.float64)).T])
+    cases = np.repeat(changes[None], len(paths), axis=0)
+    cases[:, :, channel] = np.diff(paths, prepend=paths[:, :1])
+    hypothesis = Hypothesis(still, linearisation.noise(sampler.noise))
+    found = LinearPosterior(known, drift).residuals(
+        hypothesis, cases, np.outer(paths[:, 0], slopes_on(model, row))
+    )
+    return (found[0] - found[1:]).T, found[0]

@@ -1,8 +1,8 @@
 """All that a filter, a smoother or a forecast knows of an epidemic."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Mapping, Sequence
-from typing import Any, Literal, NamedTuple
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,12 +16,25 @@ from epitide.observation.model import ObservationModel
 class ProcessNoise(NamedTuple):
     """What varies by chance within a day, besides the drift.
 
-    demographic: events are as expected, vary about that as a count would, or are whole people.
+    demographic: whether events vary as a count of independent ones would.
     parameters: the relative sd by which fixed parameters are perturbed.
     """
 
-    demographic: Literal["none", "gaussian", "exact"] = "none"
+    demographic: bool = False
     parameters: float = 0.0
+
+
+class CompiledDay(NamedTuple):
+    """`step(parts, ensemble, day, opens, sample, places)` moves through a day, in place.
+
+    `opens` marks the observations that begin a period, and the `draws` places are for `stretch`.
+    It returns -1, or else a number of which `failure` makes an error.
+    """
+
+    step: Callable[[Any, Floats, int, Flags, Floats, Floats], int]
+    parts: tuple[Any, ...]
+    draws: int
+    failure: Callable[[int], Exception] = RuntimeError
 
 
 class Dynamics(ABC):
@@ -30,7 +43,7 @@ class Dynamics(ABC):
     Rows hold logs of people, and parameters on their own scales, so that no linear update can
     leave their bounds. Ensembles of several days are shaped (rows, days, members).
 
-    size: the number of rows.
+    size, shown: the number of rows, and of the first ones, which are all that `quantities` reads.
     unknowns, centres: the parameters among the rows, and where each starts.
     report_rows: for each observation, the row of its expected report so far in this period.
     infected_rows: people who can still pass the infection on. Without any, there is no Rt.
@@ -41,6 +54,7 @@ class Dynamics(ABC):
     """
 
     size: int
+    shown: int
     unknowns: list[Unknown]
     centres: Floats
     report_rows: list[int]
@@ -56,21 +70,24 @@ class Dynamics(ABC):
         """Return the ensemble as day 0 begins, from the first report alone."""
 
     @abstractmethod
-    def step(
-        self,
-        ensemble: Floats,
-        day: int,
-        opens: Flags,
-        noise: ProcessNoise,
-        random: np.random.Generator,
+    def day(self, members: int, noise: ProcessNoise) -> CompiledDay:
+        """The step from one day to the next, with events in any fractions."""
+
+    @abstractmethod
+    def step_whole_people(
+        self, ensemble: Floats, day: int, opens: Flags, noise: float, random: np.random.Generator
     ) -> None:
-        """Move through a day, in place. `opens` marks the observations that begin a period."""
+        """The same with whole people, who move by chance. `noise` is that of the parameters."""
 
     @abstractmethod
     def quantities(self, ensembles: Floats, days: Sequence[int]) -> Iterator[tuple[str, Floats]]:
         """Yield the name and draws of all that a run reports, but for its expected reports."""
 
-    # Only dynamics with `infected_rows` are asked for the next four.
+    # Only dynamics with `infected_rows` are asked for the next five.
+
+    def infections(self, ensembles: Floats) -> Floats:
+        """Return each day's, shaped (days, members)."""
+        raise NotImplementedError
 
     def rt(self, ensembles: Floats, days: Sequence[int]) -> Floats:
         """Return Rt, shaped (days, members)."""

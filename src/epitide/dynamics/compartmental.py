@@ -1,19 +1,22 @@
 """A compartmental model in one region."""
 
 import datetime as dt
-from collections.abc import Callable, Iterator, Sequence
-from functools import cached_property, lru_cache
+from collections.abc import Iterator, Sequence
+from functools import cached_property, lru_cache, partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from epitide.arrays import Flags, Floats
-from epitide.dynamics.base import Dynamics, ProcessNoise
+from epitide.dynamics.base import CompiledDay, Dynamics, ProcessNoise
+from epitide.dynamics.compartmental_day import perturb, step
+from epitide.dynamics.counts import record
+from epitide.dynamics.draws import normal_sample
 from epitide.dynamics.observed_rates import parameters_from_data, schedule_from
 from epitide.dynamics.start import centres, first_ensemble
 from epitide.dynamics.state_space import StateSpace
-from epitide.engine import Trajectory
+from epitide.engine.jit import from_python
 from epitide.model import Model, System, from_toml
 from epitide.model.initial import remainder_compartment
 from epitide.model.mobility import AWAY, elsewhere, exposed
@@ -24,10 +27,7 @@ from epitide.observation.model import ObservationModel
 if TYPE_CHECKING:
     from epitide.engine.stochastic import StochasticSolver
 
-_LEAST_PERTURBED = 0.05  # of a parameter's value
-
-_Unpack = Callable[[Floats], tuple[Floats, Floats]]
-_Step = Callable[[Floats, Floats, int], Trajectory]
+_perturb, _record = from_python(perturb), from_python(record)
 
 
 class Compartmental(Dynamics):
@@ -49,45 +49,46 @@ class Compartmental(Dynamics):
         self.schedule: Schedule = schedule_from(space.system, observations, centred, ahead)
         self._stepping = self.schedule  # which also has any travel, as that for Rt has not
         self.size, self.unknowns, self.centres = space.size, space.unknowns, centres(space)
+        self.shown = self.size
         self.report_rows, self.infected_rows = space.report_rows, space.infected_rows
         self.compartments = list(model.compartments)
         self.susceptible = remainder_compartment(model) if space.infected_rows else None
         self.variant = variants.name if (variants := space.reproduction.variants) else None
         self._days = len(observations[0].observed)
-        self._steppers: dict[int, tuple[_Unpack, _Step]] = {}
-        self._fixed = np.flatnonzero(
-            [not p.varies and name != "N" for name, p in model.parameters.items() for _ in p.values]
-        )
 
     def start(self, members: int, random: np.random.Generator) -> Floats:
         return first_ensemble(
             self.space, self._observations, self.population, self.schedule, members, random
         )
 
-    def step(
-        self,
-        ensemble: Floats,
-        day: int,
-        opens: Flags,
-        noise: ProcessNoise,
-        random: np.random.Generator,
+    def day(self, members: int, noise: ProcessNoise) -> CompiledDay:
+        parts = self.space.day(members, self.population, self._stepping, noise)
+        failure = partial(self.space.solver.failure, parts.solver.layout, parts.solver.work)
+        return CompiledDay(step, parts, len(parts.perturbation.rows) + len(parts.ends), failure)
+
+    def step_whole_people(
+        self, ensemble: Floats, day: int, opens: Flags, noise: float, random: np.random.Generator
     ) -> None:
+        from epitide.engine.stochastic import whole_people
+
         space, members = self.space, ensemble.shape[1]
-        if members not in self._steppers:
-            unpack = space.daily(members, self.population)
-            self._steppers[members] = unpack, space.solver.daily(members, self._stepping)
-        unpack, stepper = self._steppers[members]
-        people, values = unpack(ensemble)
-        if noise.parameters:
-            values, draws = values.copy(), random.standard_normal((len(self._fixed), members))
-            values[self._fixed] *= np.maximum(1 + noise.parameters * draws, _LEAST_PERTURBED)
-        if noise.demographic == "exact":
-            path = self._step_whole_people(people, values, day, random)
-        else:
-            path = stepper(people, values, day)
-        space.record(ensemble, path, opens)
-        if noise.demographic == "gaussian":
-            space.add_demographic_noise(ensemble, path, random)
+        people, values = space.people(ensemble, self.population), space.values(ensemble)
+        if noise:
+            _perturb(
+                values,
+                space.perturbation(noise),
+                normal_sample(members),
+                random.random(len(values)),
+            )
+        seeds = random.integers(2**62) + np.arange(members)  # the stepper scrambles them
+        path = self._stochastic.advance(
+            whole_people(people, random), values, 1, day, self._stepping,
+            ("flows", "observations"), seeds=seeds,
+        )  # fmt: skip
+        _record(ensemble, space.rows, path.final, path.flows, path.observations, opens)
+
+    def infections(self, ensembles: Floats) -> Floats:
+        return np.asarray(np.exp(ensembles[self.space.infections_row]))
 
     def rt(self, ensembles: Floats, days: Sequence[int]) -> Floats:
         return self.space.rt_of(*self._people_and_values(ensembles, days), days)
@@ -100,7 +101,7 @@ class Compartmental(Dynamics):
         if self.variant:
             yield from space.variant_quantities(people, values, days)
         if system.infection_rows:
-            yield "infections", np.exp(ensembles[space.infections_row])
+            yield "infections", self.infections(ensembles)
         for name in self.compartments:
             each = people[system.state_rows(name)]
             yield name, (each[0] if len(each) == 1 else each.sum(axis=0)).reshape(len(days), -1)
@@ -180,7 +181,7 @@ class Compartmental(Dynamics):
             "state": space.people(ensemble, self.population),
             "values": values,
             "day": np.array(self._days),
-            "model": np.array(system.model.to_toml()),  # with any series that came from the data
+            "model": np.array(space.model_text),  # with any series that came from the data
         }
 
     def warnings(self) -> Iterator[str]:
@@ -197,17 +198,6 @@ class Compartmental(Dynamics):
         from epitide.engine.stochastic import StochasticSolver
 
         return StochasticSolver(self.space.system)
-
-    def _step_whole_people(
-        self, people: Floats, values: Floats, day: int, random: np.random.Generator
-    ) -> Trajectory:
-        from epitide.engine.stochastic import whole_people
-
-        seeds = random.integers(2**62) + np.arange(people.shape[1])  # the stepper scrambles them
-        return self._stochastic.advance(
-            whole_people(people, random), values, 1, day, self._stepping,
-            ("flows", "observations"), seeds=seeds,
-        )  # fmt: skip
 
     def _people_and_values(self, ensembles: Floats, days: Sequence[int]) -> tuple[Floats, Floats]:
         people = self.space.people(ensembles.reshape(len(ensembles), -1), self.population)

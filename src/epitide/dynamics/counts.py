@@ -1,13 +1,29 @@
 """The compiled passage from a compartmental ensemble's logs to people and parameters, and back."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from epitide.arrays import Flags, Floats, Integers
 from epitide.dynamics.draws import stretch
 from epitide.engine.elementary import exp, log
-from epitide.engine.jit import jit
+from epitide.engine.jit import helper, jit
 
 ROW, VALUE_ROW, OFFSET, LOWER, UPPER = range(5)  # the columns of a table of carried values
+LEAST_SHARE = 1e-9  # of a variant, and of the rest
+
+
+class CountRows(NamedTuple):
+    """Each observation's rows begin at its `edges`, and each takes its `shares` of a day's events.
+
+    No row falls below its `floors`. `variant` is the observation that is held as odds, or -1.
+    """
+
+    infection_flows: Integers
+    edges: Integers
+    shares: Floats
+    floors: Floats
+    variant: int
 
 
 @jit
@@ -49,30 +65,27 @@ def unpack(
                 )
 
 
-@jit
+@helper
 def record(
     ensemble: Floats,
+    rows: CountRows,
     state: Floats,
     flows: Floats,
     observations: Floats,
     opens: Flags,
-    infection_flows: Integers,
-    edges: Integers,
-    shares: Floats,
-    floors: Floats,
 ) -> None:
-    """Write the logs of a day's counts into the ensemble.
-
-    Each observation's rows begin at its `edges`, and each takes its `shares` of the day's events.
-    """
+    """Write the logs of a day's counts into the ensemble."""
     members, infections = ensemble.shape[1], len(state)
+    edges, shares, floors = rows.edges, rows.shares, rows.floors
+    for m in range(members if rows.variant >= 0 else 0):
+        observations[0, rows.variant, m] /= max(1 - observations[0, rows.variant, m], LEAST_SHARE)
     for row in range(infections):
         floor = floors[row]
         for m in range(members):
             ensemble[row, m] = max(state[row, m], floor)
     for m in range(members):
         ensemble[infections, m] = floors[infections]
-    for flow in infection_flows:
+    for flow in rows.infection_flows:
         for m in range(members):
             ensemble[infections, m] += flows[0, flow, m]
     for series in range(len(opens)):
@@ -97,7 +110,7 @@ def record(
             ensemble[row, m] = log(count) if count < np.inf else count
 
 
-@jit
+@helper
 def add_demographic_noise(
     ensemble: Floats, state: Floats, flows: Floats, ends: Integers, sample: Floats, places: Floats
 ) -> None:

@@ -9,8 +9,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from epitide.arrays import Flags, Floats
-from epitide.dynamics.base import Dynamics, ProcessNoise
+from epitide.dynamics import renewal_day
+from epitide.dynamics.base import CompiledDay, Dynamics, ProcessNoise
 from epitide.dynamics.linear import Linearisation
+from epitide.dynamics.renewal_day import RenewalDay
 from epitide.dynamics.renewal_linear import RenewalLinearisation
 from epitide.dynamics.renewal_rows import (
     GAP,
@@ -25,18 +27,19 @@ from epitide.dynamics.renewal_rows import (
 from epitide.dynamics.renewal_series import RenewalSeries
 from epitide.dynamics.transmission import (
     BACKGROUND,
-    FEWEST_SUSCEPTIBLE,
     Overdispersion,
     Transmission,
 )
 from epitide.dynamics.unknowns import Unknown
+from epitide.engine.jit import from_python
 from epitide.errors import ModelError
 from epitide.model.renewal import MEAN, R0, SD, WASTEWATER, RenewalModel, scale_name
 from epitide.observation.model import ObservationModel
 from epitide.options import Option
 
 _LEVEL_SPREAD = 1.2  # of the log of the outbreak's size before the data
-_SEEDING_SPREAD = 1.2  # of the first day's infections, which may have seeded it
+
+_expect, _record = from_python(renewal_day.expect), from_python(renewal_day.record)
 
 
 class Renewal(Dynamics):
@@ -68,6 +71,7 @@ class Renewal(Dynamics):
         )
         self._series, self.population = self._as_series(observations), population
         self.size, self.report_rows = rows.size, list(range(REPORTS, REPORTS + len(observations)))
+        self.shown = REPORTS + len(observations)
         carried = {R0: LOG_R0, scale_name(WASTEWATER): LOG_SCALE}
         self.unknowns = [
             Unknown.of(name, model.parameters[name], row)
@@ -104,63 +108,28 @@ class Renewal(Dynamics):
         )
         return ensemble
 
-    def step(
-        self,
-        ensemble: Floats,
-        day: int,
-        opens: Flags,
-        noise: ProcessNoise,
-        random: np.random.Generator,
+    def day(self, members: int, noise: ProcessNoise) -> CompiledDay:
+        return CompiledDay(renewal_day.step, self._day(members, noise), renewal_day.DRAWS)
+
+    def step_whole_people(
+        self, ensemble: Floats, day: int, opens: Flags, noise: float, random: np.random.Generator
     ) -> None:
-        if noise.parameters:
-            raise ModelError(
-                f"The renewal equation has no fixed rates for {Option.PARAMETER_NOISE} to perturb. "
-                f"For an uncertain interval, give {Option.PARAMETERS} {MEAN}.sd=DAYS."
-            )
-        rows, transmission = self._rows, self.transmission
-        infectious, share = (
-            np.exp(ensemble[rows.infectious]),
-            np.exp(np.minimum(ensemble[SUSCEPTIBLE], 0)),
-        )
-        force = transmission.generation @ infectious
-        ensemble[GAP] = np.log(share)
-        if transmission.is_uncertain:
-            if self._kernels.shape != infectious.shape:
-                self._kernels = transmission.kernels(*transmission.intervals(len(force)))
-            ensemble[GAP] += np.log(force / (self._kernels * infectious).sum(axis=0))
-        expected = np.exp(np.minimum(ensemble[LOG_R0], 10)) * share * force + BACKGROUND
-        if day == 0:
-            expected *= np.exp(_SEEDING_SPREAD * random.standard_normal(len(expected)))
-        expected = np.minimum(expected, share * self.population if self.population else 1e15)
-        rate = count = spreading = expected
-        if noise.demographic != "none":
-            whole = noise.demographic == "exact"
-            rate, count, spreading = self._overdispersion.draw(expected, whole, random)
-        # A report has Poisson noise of its own, so it follows the rate and not the count.
-        waiting = np.exp(ensemble[rows.reportable])
-        for row, one, opening in zip(self.report_rows, self._series, opens, strict=True):
-            report = one.kernel[day, 0] * rate + one.kernel[day, 1:] @ waiting
-            report *= np.exp(ensemble[LOG_SCALE]) if one.is_scaled else 1
-            ensemble[row] = np.log(report + (0 if opening else np.exp(ensemble[row])))
-        ensemble[INFECTIONS] = np.log(np.maximum(count, BACKGROUND))
-        if self.population:
-            ensemble[SUSCEPTIBLE] = np.log(
-                np.maximum(share - count / self.population, FEWEST_SUSCEPTIBLE)
-            )
-        spreading = np.maximum(spreading + transmission.imported[day], BACKGROUND)
-        for lags, today in (
-            (ensemble[rows.reportable], rate),
-            (ensemble[rows.infectious], spreading),
-        ):
-            lags[1:], lags[:1] = lags[:-1], np.log(today)
+        members = ensemble.shape[1]
+        parts = self._day(members, ProcessNoise(True, noise))
+        _expect(parts, ensemble, day, random.standard_normal((members,)))
+        parts.today[:3] = parts.noise.draw(parts.today[renewal_day.RATE], random)
+        _record(parts, ensemble, day, opens)
+
+    def infections(self, ensembles: Floats) -> Floats:
+        infections = np.exp(ensembles[INFECTIONS])
+        return np.where(infections < 1.01 * BACKGROUND, 0, infections)
 
     def rt(self, ensembles: Floats, days: Sequence[int]) -> Floats:
         return np.asarray(np.exp(ensembles[LOG_R0] + ensembles[GAP]) / self._at_home)
 
     def quantities(self, ensembles: Floats, days: Sequence[int]) -> Iterator[tuple[str, Floats]]:
         yield "rt", self.rt(ensembles, days)
-        infections = np.exp(ensembles[INFECTIONS])
-        yield "infections", np.where(infections < 1.01 * BACKGROUND, 0, infections)
+        yield "infections", self.infections(ensembles)
         if self.population:
             yield "S", self.population * np.exp(np.minimum(ensembles[SUSCEPTIBLE], 0))
             yield R0, np.exp(ensembles[LOG_R0]) / self._at_home
@@ -217,6 +186,23 @@ class Renewal(Dynamics):
             "day": np.array(self._days),
             "model": np.array(model.to_toml()),
         }
+
+    def _day(self, members: int, noise: ProcessNoise) -> RenewalDay:
+        if noise.parameters:
+            raise ModelError(
+                f"The renewal equation has no fixed rates for {Option.PARAMETER_NOISE} to perturb. "
+                f"For an uncertain interval, give {Option.PARAMETERS} {MEAN}.sd=DAYS."
+            )
+        transmission, series = self.transmission, self._series
+        if transmission.is_uncertain and self._kernels.shape[1] != members:
+            self._kernels = transmission.kernels(*transmission.intervals(members))
+        sizes = self._overdispersion if noise.demographic else (0, 0, 0)
+        return RenewalDay(
+            transmission.generation, self._kernels, np.array([one.delay for one in series]),
+            np.array([one.reported for one in series]), np.array([one.is_scaled for one in series]),
+            transmission.imported, float(self.population or np.inf),
+            Overdispersion(*map(float, sizes)), np.empty((5, members)),
+        )  # fmt: skip
 
     def _as_series(self, observations: Sequence[ObservationModel]) -> list[RenewalSeries]:
         reporting, waiting = self.transmission.reporting, self._rows.waiting

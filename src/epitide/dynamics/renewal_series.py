@@ -4,8 +4,10 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from epitide.arrays import Floats
+from epitide.dynamics.lags import lagged_sums
 from epitide.model.renewal import REPORTING, scale_name
 from epitide.observation.model import ObservationModel
 
@@ -16,16 +18,26 @@ _ROUNDING = 1e-10  # and relative to its square
 
 @dataclass(frozen=True)
 class RenewalSeries:
-    """`kernel[t, k]` is what an infection k days before day t adds to that day's report."""
+    """`delay` has the shares reported 0, 1, ... days after infection.
+
+    `reported` is the share of each day's infections that it counts, from the longest delay before
+    day 0 on.
+    """
 
     reports: ObservationModel
-    kernel: Floats
+    delay: Floats
+    reported: Floats
 
     @classmethod
     def of(cls, reports: ObservationModel, reporting: Floats, waiting: int) -> "RenewalSeries":
-        then = np.arange(len(reporting))[:, None] - np.arange(waiting + 1)
-        share = reporting[np.maximum(then, 0)] ** (reports.declared.fraction == REPORTING)
-        return cls(reports, share * np.pad(reports.delay, (0, waiting + 1 - len(reports.delay))))
+        reported = reporting.take(np.arange(-waiting, len(reporting)), mode="clip")
+        delay = np.append(reports.delay, np.zeros(waiting + 1 - len(reports.delay)))
+        return cls(reports, delay, reported ** (reports.declared.fraction == REPORTING))
+
+    @cached_property
+    def kernel(self) -> Floats:
+        """`kernel[t, k]` is what an infection k days before day t adds to that day's report."""
+        return np.asarray(sliding_window_view(self.reported, len(self.delay))[:, ::-1] * self.delay)
 
     @property
     def is_scaled(self) -> bool:
@@ -50,28 +62,31 @@ class RenewalSeries:
             shares[days] = (np.convolve(delay, np.ones(days)) ** 2).sum() / days
         return np.asarray(shares[covered] * self.kernel[: len(covered)].sum(axis=1))
 
-    def arriving(self, today: Floats, earlier: Floats) -> Floats:
-        """Each day's reports, from infections shaped (..., days) and (..., days, days before)."""
-        kernel = self.kernel[: today.shape[-1]]
-        return np.asarray(
-            kernel[:, 0] * today + np.einsum("...dk,dk->...d", earlier, kernel[:, 1:])
-        )
+    def arriving(self, today: Floats, infections: Floats) -> Floats:
+        """Each day's reports, shaped (days, members), as `today` is.
+
+        `infections` begin the longest delay before day 0, and `today` stands in for a day's own.
+        """
+        found = self.kernel[: len(today), :1] * today
+        if len(self.reports.delay) > 1:
+            found += lagged_sums(
+                infections * self.reported[: len(infections), None], self.delay[1:]
+            )
+        return np.asarray(found)
 
 
 @dataclass(frozen=True)
 class LinearReports:
     """A series' reports near a reference, in the units of the sum of infections that they are of.
 
-    `sampling` is their variance with no overdispersion. `sensitivity` is the logarithmic mean of
-    report and reference, which makes an outlier's size the log of their ratio.
+    `sensitivity` is the logarithmic mean of report and reference, which makes an outlier's size
+    the log of their ratio.
     """
 
-    series: RenewalSeries
-    mean: Floats
     observed: Floats
-    sampling: Floats
     sensitivity: Floats
     log_jacobian: float
+    parts: Floats  # of the variance
 
     @classmethod
     def near(cls, series: RenewalSeries, mean: Floats, weekdays: bool) -> "LinearReports":
@@ -83,12 +98,19 @@ class LinearReports:
         large = np.fmax(value, expected) >= _LEAST_OUTLIER
         sensitivity = large * (expected + 0.5) * np.expm1(ratio) / ratio / factor
         log_jacobian = -float(np.log(factor[np.isfinite(value)]).sum())
-        return cls(series, mean, value / factor, sampling / factor**2, sensitivity, log_jacobian)
+        sampling, overlap, squared = sampling / factor**2, series.overlap * mean, mean**2
+        unsettled = reports.unsettled * squared
+        parts = [
+            sampling + unsettled, _EXACT * sampling + _ROUNDING * squared + unsettled,
+            squared, series.profile * squared, overlap, overlap / (mean + 1),
+        ]  # fmt: skip
+        return cls(value / factor, sensitivity, log_jacobian, np.array(parts))
 
-    def variance(self, dispersion: Floats | float, shared: Floats) -> Floats:
-        """`shared` is how much of the overlap the infections' own variance stands for."""
-        left = self.sampling - shared * self.series.overlap * self.mean
-        extra = (dispersion + self.series.reports.unsettled) * self.mean**2
-        return np.asarray(
-            np.maximum(left, _EXACT * self.sampling + _ROUNDING * self.mean**2) + extra
-        )
+    def variance(self, dispersion: float, changing: int, shared: float, sampled: int) -> Floats:
+        """`shared` is how much of the overlap the infections' own variance stands for.
+
+        That fades as counts grow, if they are `sampled`.
+        """
+        parts = self.parts
+        left = np.maximum(parts[0] - shared * parts[4 + sampled], parts[1])
+        return np.asarray(left + dispersion * parts[2 + changing])

@@ -7,15 +7,17 @@ drifting or uncertain parameter on its own scale. A variant's share is held as i
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
+from functools import cached_property
 
 import numpy as np
 
-from epitide.arrays import Flags, Floats
+from epitide.arrays import Floats
 from epitide.dynamics import counts
-from epitide.dynamics.draws import normal_sample
+from epitide.dynamics.base import ProcessNoise
+from epitide.dynamics.compartmental_day import CompartmentalDay, Perturbation
 from epitide.dynamics.unknowns import Unknown
-from epitide.engine import Solver, Trajectory
+from epitide.engine import Solver
 from epitide.model import Parameter, System
 from epitide.model.expression import node, substitute
 from epitide.model.renewal import scale_name
@@ -26,7 +28,6 @@ from epitide.observation.model import delay_shares
 _TOLERANCE = 1e-3  # of the solver; far below any report's error
 _NOBODY = 1e-3  # stands for zero, whose log does not exist
 _FEWEST_INFECTED = 0.02  # so that an outbreak can be picked up again after it has died out
-_LEAST_SHARE = 1e-9
 _UNWANTED = np.empty((0, 0))
 
 
@@ -60,16 +61,19 @@ class StateSpace:
             s * strata + g for s in self.reproduction.infected for g in range(strata)
         ]
 
-        self._edges, self._shares = edges, np.concatenate([np.zeros(edges[0]), *delays])
-        self._infection_flows = np.array(system.infection_rows, dtype=np.int64)
-        self._floors = np.full(self.first_unknown, _NOBODY / strata)
-        self._floors[self.infected_rows] = _FEWEST_INFECTED / strata
+        floors = np.full(self.first_unknown, _NOBODY / strata)
+        floors[self.infected_rows] = _FEWEST_INFECTED / strata
         self.share: int | None = None  # the observation that is a variant's
         self.variant_rows: list[int] = []
         if variants := self.reproduction.variants:
             self.share = list(model.observations).index(variants.name)
             self.variant_rows = [s * strata + g for s in variants.counted for g in range(strata)]
-            self._floors[edges[self.share] : edges[self.share + 1]] = _LEAST_SHARE
+            floors[edges[self.share] : edges[self.share + 1]] = counts.LEAST_SHARE
+        self.rows = counts.CountRows(
+            np.array(system.infection_rows, dtype=np.int64), edges,
+            np.concatenate([np.zeros(edges[0]), *delays]), floors,
+            -1 if self.share is None else self.share,
+        )  # fmt: skip
         self._declared = system.values()
         self._carried = np.array(
             [
@@ -87,6 +91,10 @@ class StateSpace:
 
     def __reduce__(self) -> tuple[type[StateSpace], tuple[System]]:
         return StateSpace, (self.system,)
+
+    @cached_property
+    def model_text(self) -> str:
+        return self.system.model.to_toml()
 
     def people(self, ensemble: Floats, population: float) -> Floats:
         """The compartments. An update does not conserve people, so their total is restored."""
@@ -106,16 +114,22 @@ class StateSpace:
         counts.unpack(np.ascontiguousarray(ensemble), self._carried, none, _UNWANTED, values, none)
         return values
 
-    def daily(self, members: int, population: float) -> Callable[[Floats], tuple[Floats, Floats]]:
-        """Return a function that gives `people` and `values`, each result overwriting the last."""
-        both = np.empty((self.infections_row, members)), self._declared.repeat(members, axis=1)
-        fixed = self._carried, population * self._conserved, *both, np.empty(members)
+    def day(
+        self, members: int, population: float, schedule: Schedule, noise: ProcessNoise
+    ) -> CompartmentalDay:
+        solver, ends = self.solver.daily(members, schedule), self.solver.kernel.ends
+        solver.values[:] = self._declared
+        return CompartmentalDay(
+            solver, self.rows, self._carried, population * self._conserved, np.empty(members),
+            self._declared[:, 0].copy(), self.perturbation(noise.parameters),
+            ends if noise.demographic else ends[:0],
+        )  # fmt: skip
 
-        def unpack(ensemble: Floats) -> tuple[Floats, Floats]:
-            counts.unpack(ensemble, *fixed)
-            return both
-
-        return unpack
+    def perturbation(self, sd: float) -> Perturbation:
+        """That of the parameters that do not drift."""
+        parameters = self.system.model.parameters if sd else {}
+        fixed = [not p.varies and name != "N" for name, p in parameters.items() for _ in p.values]
+        return Perturbation(np.flatnonzero(fixed), float(sd))
 
     def active_rows(self, observations: Sequence[int]) -> list[int]:
         """The rows of the compartments that people leave or that these observations count."""
@@ -130,7 +144,7 @@ class StateSpace:
         """The rows that rise together if a series turns out to be at another level altogether."""
         model = self.system.model
         name = list(model.observations)[observation]
-        rows = list(range(self._edges[observation], self._edges[observation + 1]))
+        rows = list(range(*self.rows.edges[observation : observation + 2]))
         if observation == self.share:
             return rows + self.variant_rows
         if scales := [unknown.row for unknown in self.unknowns if unknown.name == scale_name(name)]:
@@ -146,25 +160,6 @@ class StateSpace:
         covered = list(self.system.model.observations.values())[observation].strata
         others = {f"{name}]" for name in self.system.strata if covered and name not in covered}
         return [u.row for u in self.unknowns if u.name.partition("[")[2] in others]
-
-    def add_demographic_noise(
-        self, ensemble: Floats, day: Trajectory, random: np.random.Generator
-    ) -> None:
-        """Let each of a recorded day's flows vary as a count of independent events would."""
-        ends, sample = self.solver.kernel.ends, normal_sample(ensemble.shape[1])
-        counts.add_demographic_noise(
-            ensemble, day.final, day.flows, ends, sample, random.random(len(ends))
-        )
-
-    def record(self, ensemble: Floats, day: Trajectory, opens: Flags) -> None:
-        """Write one day's trajectory into the ensemble's rows."""
-        if self.share is not None:
-            shares = day.observations[0, self.share]
-            shares /= np.maximum(1 - shares, _LEAST_SHARE)
-        counts.record(
-            ensemble, day.final, day.flows, day.observations, opens, self._infection_flows,
-            self._edges, self._shares, self._floors,
-        )  # fmt: skip
 
     def rt_of(self, people: Floats, values: Floats, days: Sequence[int]) -> Floats:
         """Rt, shaped (days, members), from `people` and `values_on`."""

@@ -2,6 +2,7 @@
 
 import datetime as dt
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -15,6 +16,7 @@ from epitide.model.schedule import dated_path
 BACKGROUND = 0.003  # infections a day from nowhere, so that a count of zero has a log
 FEWEST_SUSCEPTIBLE = 0.01  # as a share of the population
 
+_GROWTH_RATES = np.sinh(np.linspace(-2, 2, 1601))  # a day; others lie between them
 _NEGLIGIBLE = 1e-4  # a table's tail, which would only cost time
 _LONGEST_LEVEL = 0.98  # of an uncertain interval, for which there must be days enough
 
@@ -30,16 +32,11 @@ class Overdispersion(NamedTuple):
     daily: float = 0.0
     individual: float = 0.0
 
-    def draw(
-        self, expected: Floats, whole: bool, random: np.random.Generator
-    ) -> tuple[Floats, Floats, Floats]:
+    def draw(self, expected: Floats, random: np.random.Generator) -> tuple[Floats, Floats, Floats]:
         """Return a day's Poisson rate, its infections, and their summed infectiousness."""
         excess = self.daily + max(self.chance - 1, 0) / (expected + 1)
         rate = _scattered(expected, excess, random)
-        if whole:
-            count = random.poisson(np.minimum(rate, 1e15)).astype(np.float64)
-        else:
-            count = _scattered(rate, min(self.chance, 1) * rate / (rate + 1) ** 2, random)
+        count = random.poisson(np.minimum(rate, 1e15)).astype(np.float64)
         return rate, count, _scattered(count, self.individual / np.maximum(count, 1), random)
 
 
@@ -97,9 +94,13 @@ class Transmission:
 
     def growth_rates(self, rt: Floats) -> Floats:
         """Solve the Euler–Lotka equation (Wallinga and Lipsitch, 2007)."""
-        rates = np.sinh(np.linspace(-2, 2, 1601))
-        discounted = np.exp(-np.outer(rates, np.arange(1, len(self.generation) + 1)))
-        return np.asarray(np.interp(np.log(rt), -np.log(discounted @ self.generation), rates))
+        log_rt = -np.log(_discounts(len(self.generation)) @ self.generation)
+        return np.asarray(np.interp(np.log(rt), log_rt, _GROWTH_RATES))
+
+
+@lru_cache(maxsize=4)
+def _discounts(days: int) -> Floats:
+    return np.exp(-np.outer(_GROWTH_RATES, np.arange(1, days + 1)))
 
 
 def _interval_at(model: RenewalModel, of_mean: Floats, of_sd: Floats) -> tuple[Floats, Floats]:

@@ -56,7 +56,18 @@ def jit(function: Function) -> Function:
 def helper(function: Function) -> Function:
     """Compile a function that only compiled functions call; it is cached as a part of them."""
     shortcuts = _known(no_cpython_wrapper=True, no_cfunc_wrapper=True, forceinline=True, _nrt=False)
-    return cast(Function, _njit(**shortcuts, **OPTIONS)(function))
+    return cast(Function, _njit(**shortcuts, **_without_own_code(), **OPTIONS)(function))
+
+
+def from_python(compiled: Function) -> Function:
+    """Let Python call a helper. That takes a copy of its own, which is compiled only if used."""
+    return jit(cast(Any, compiled).py_func)  # type: ignore[no-any-return]
+
+
+def named_after(part: Any, function: Function) -> Function:
+    """Give a closure over a helper its own name, which keys the cache and the machine code."""
+    function.__qualname__ += f".{part.py_func.__module__}.{part.py_func.__name__}"
+    return function
 
 
 def callback(function: Callable[..., Any], signature: Any) -> Any:
@@ -108,6 +119,40 @@ def _known(**options: bool) -> dict[str, bool]:
             getattr(_private("cpu").CPUTargetOptions, name)
         return options
     return {}
+
+
+@cache
+def _without_own_code() -> dict[str, Any]:
+    """Return the option by which a helper is optimised and assembled only inside its callers."""
+    with _if_numba_allows():
+
+        class Pipeline(_private("compiler").Compiler):  # type: ignore[misc]
+            def define_pipelines(self) -> Any:
+                with _if_numba_allows():
+                    codegen = self.state.targetctx.codegen()
+                    self.state.library = _library_for_linking(codegen.create_library("helper"))
+                return super().define_pipelines()
+
+        return {"pipeline_class": Pipeline}
+    return {}
+
+
+def _library_for_linking(library: Any) -> Any:
+    assemble, whole = library._finalize_final_module, library._final_module
+
+    def assemble_data_only() -> None:
+        library._final_module = whole.clone()
+        for function in library._final_module.functions:
+            if not function.is_declaration:
+                function.linkage = "available_externally"
+        assemble()
+        library._final_module = whole
+
+    library._optimize_final_module, library._finalize_final_module = (
+        lambda: None,
+        assemble_data_only,
+    )
+    return library
 
 
 def _keep_on_disk(compiled: Any, function: Callable[..., Any]) -> None:
@@ -166,8 +211,10 @@ def _source_files(function: Callable[..., Any]) -> set[Path]:
     modules: dict[str, dict[str, Any]] = {}
     pending = [function]
     while pending:
-        names = pending.pop().__globals__
+        names, cells = pending[-1].__globals__, pending.pop().__closure__ or ()
+        held = [cell.cell_contents for cell in cells]
         if "__file__" in names and names["__file__"] not in modules:
             modules[names["__file__"]] = names
-            pending += [v.py_func for v in names.values() if numba.extending.is_jitted(v)]
+            held += names.values()
+        pending += [value.py_func for value in held if numba.extending.is_jitted(value)]
     return set(map(Path, modules))

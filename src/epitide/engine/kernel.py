@@ -9,7 +9,7 @@ import numpy as np
 from numba.extending import intrinsic
 
 from epitide.arrays import Floats, Integers
-from epitide.engine.calling import SIGNATURE
+from epitide.engine.calling import KERNEL
 from epitide.engine.codegen import buffer_rows, write_kernel
 from epitide.engine.jit import callback
 from epitide.engine.loops import LoopNest, arrange
@@ -97,7 +97,7 @@ def _compile(model: Equations, jobs: Mapping[int, LoopNest], digest: str) -> Any
         return context.get_dummy_value()
 
     def typed(typing: Any, job: Any, work: Any, contacts: Any, time: Any, lanes: Any) -> Any:
-        return SIGNATURE, generate
+        return KERNEL, generate
 
     body: Any = intrinsic(typed)
 
@@ -106,4 +106,4 @@ def _compile(model: Equations, jobs: Mapping[int, LoopNest], digest: str) -> Any
 
     # The name keys the disk cache, and keeps two models' symbols apart when both are loaded.
     kernel.__qualname__ = f"kernel_{digest}"
-    return callback(kernel, SIGNATURE)
+    return callback(kernel, KERNEL)

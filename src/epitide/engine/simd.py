@@ -8,7 +8,8 @@ and none may be negative.
 import math
 import operator
 from collections.abc import Callable
-from typing import Any
+from contextlib import ExitStack
+from typing import Any, cast
 
 import numpy as np
 from llvmlite import ir
@@ -19,6 +20,7 @@ from epitide.arrays import Floats
 from epitide.engine.jit import helper
 
 WIDTH = 8
+FIRST = cast(int, np.int64(0))  # a plain 0 would compile the function it is passed to once more
 
 _MACHINE_TYPE = ir.VectorType(ir.DoubleType(), WIDTH)
 _BYTES = 8 * WIDTH
@@ -42,10 +44,17 @@ def padded(size: int) -> int:
 
 def zeros(*shape: int) -> Floats:
     """An array whose rows are padded to whole vectors, each within one line of the cache."""
+    found = empty(*shape)
+    found.fill(0)
+    return found
+
+
+def empty(*shape: int) -> Floats:
+    """The same, with any values."""
     shape = (*shape[:-1], padded(shape[-1]))
-    room = np.zeros(math.prod(shape) + WIDTH)
+    room = np.empty(math.prod(shape) + 2 * WIDTH)
     first = -room.__array_interface__["data"][0] % _BYTES // 8
-    return room[first : first + len(room) - WIDTH].reshape(shape)
+    return room[first : first + math.prod(shape)].reshape(shape)
 
 
 def _address(context: Any, builder: Any, kinds: Any, values: Any) -> Any:
@@ -84,6 +93,27 @@ def _store(typing: Any, array: Any, value: Any, index: Any) -> Any:
         return context.get_dummy_value()
 
     return (types.void(array, value, index), generate) if _fits(array, index) else None
+
+
+@intrinsic
+def _store_some(typing: Any, array: Any, vectors: Any, count: Any, index: Any) -> Any:
+    """Store up to `count` of a tuple of vectors in rows that follow each other."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        address = _address(context, builder, signature.args, values)
+        width = builder.extract_value(
+            context.make_array(array)(context, builder, values[0]).shape, 1
+        )
+        with ExitStack() as branches:
+            for row in range(len(vectors)):
+                wanted = builder.icmp_signed(">", values[2], values[2].type(row))
+                branches.enter_context(builder.if_then(wanted))
+                builder.store(builder.extract_value(values[1], row), address, align=8)
+                numbers = builder.bitcast(address, ir.DoubleType().as_pointer())
+                address = builder.bitcast(builder.gep(numbers, [width]), address.type)
+        return context.get_dummy_value()
+
+    return (types.void(array, vectors, count, index), generate) if _fits(array, index) else None
 
 
 @intrinsic
@@ -130,6 +160,7 @@ _define(operator.mul, "fmul")
 load: Any = _load  # load(array, index)
 store: Any = _store  # store(array, vector or number, index)
 item: Any = _item  # item(array, index): one number
+_store_rows: Any = _store_some
 splat: Any = _splat  # splat(number): a vector of it
 short_loops: Any = _short_loops  # short_loops(): neither unroll nor vectorise in this function
 
@@ -137,3 +168,26 @@ short_loops: Any = _short_loops  # short_loops(): neither unroll nor vectorise i
 @helper
 def add_to(array: Floats, vector: Any, index: Any) -> None:
     store(array, load(array, index) + vector, index)
+
+
+@helper
+def multiply(
+    left: Floats, column: int, right: Floats, product: Floats, rows: int, width: int
+) -> None:
+    """Set product[:rows] to left[:, column:][:, :rows].T @ right, up to the vector of `width`.
+
+    Eight rows are summed at once, which keeps the processor busy. That may read seven numbers past
+    the end of `left`, for which `empty` leaves room.
+    """
+    short_loops()
+    for j in range(0, width, WIDTH):
+        for first in range(0, rows, 8):
+            a = b = c = d = e = f = g = h = splat(0.0)
+            i = column + first
+            for k in range(len(left)):
+                row = load(right, (k, j))
+                a, b = a + item(left, (k, i)) * row, b + item(left, (k, i + 1)) * row
+                c, d = c + item(left, (k, i + 2)) * row, d + item(left, (k, i + 3)) * row
+                e, f = e + item(left, (k, i + 4)) * row, f + item(left, (k, i + 5)) * row
+                g, h = g + item(left, (k, i + 6)) * row, h + item(left, (k, i + 7)) * row
+            _store_rows(product, (a, b, c, d, e, f, g, h), rows - first, (first, j))

@@ -1,9 +1,8 @@
 """Advance a system's members through whole days, with or without derivatives."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
 
@@ -30,6 +29,24 @@ class Trajectory:
     asked for has no days.
     """
 
+    final: Floats
+    states: Floats
+    flows: Floats
+    observations: Floats
+
+
+class Daily(NamedTuple):
+    """The arguments of `stepper.advance`, with room for one day's flows and observations."""
+
+    address: int
+    layout: Layout
+    contacts: Floats
+    work: Floats
+    state: Floats
+    values: Floats
+    scale: Floats
+    shift: Floats
+    tolerance: float
     final: Floats
     states: Floats
     flows: Floats
@@ -72,44 +89,18 @@ class Solver:
         """
         return self._run(self.kernel, state, values, days, first_day, schedule, keep)
 
-    def daily(
-        self, members: int, schedule: Schedule
-    ) -> Callable[[Floats, Floats, int], Trajectory]:
-        """Return `step(state, values, day)`, for those who take one day at a time.
-
-        It sets up once what `advance` does on each call. Each result keeps flows and observations,
-        and is overwritten by the next.
-        """
+    def daily(self, members: int, schedule: Schedule) -> Daily:
+        """Set up once what `advance` does on each call, for compiled code that steps by the day."""
         kernel, layout = self.kernel, self.kernel.layout
-        shapes = (layout.states, members), (layout.out - layout.parameters, members)
-        check_shapes(kernel, *shapes, schedule)
-        final, states, flows, seen = new_outputs(layout, members, 1, ("flows", "observations"))
-        path, work = Trajectory(final[0], states, flows, seen), kernel.buffer()
-        fixed = kernel.address, layout, kernel.contacts, work
-        scale, shift = _plain(schedule.scale), _plain(schedule.shift)
-
-        def step(state: Floats, values: Floats, day: int) -> Trajectory:
-            if (state.shape, values.shape) != shapes:
-                raise ValueError(f"expected shapes {shapes}, not {state.shape} and {values.shape}")
-            stuck = stepper.advance(
-                *fixed,
-                state,
-                values,
-                scale,
-                shift,
-                day,
-                1,
-                self.tolerance,
-                final,
-                states,
-                flows,
-                seen,
-            )
-            if stuck >= 0:
-                raise self._failure(layout, work, stuck)
-            return path
-
-        return step
+        state, values = (
+            np.empty((n, members)) for n in (layout.states, layout.out - layout.parameters)
+        )
+        check_shapes(kernel, state.shape, values.shape, schedule)
+        return Daily(
+            kernel.address, layout, kernel.contacts, kernel.buffer(), state, values,
+            _plain(schedule.scale), _plain(schedule.shift), self.tolerance,
+            *new_outputs(layout, members, 1, ("flows", "observations")),
+        )  # fmt: skip
 
     def differentiate(
         self,
@@ -164,11 +155,12 @@ class Solver:
             self.tolerance, final, states, flows, seen,
         )  # fmt: skip
         if stuck >= 0:
-            raise self._failure(layout, work, stuck)
+            raise self.failure(layout, work, stuck)
         spare.append(work)
         return Trajectory(final[0], states, flows, seen)
 
-    def _failure(self, layout: Layout, work: Floats, lane: int) -> ModelError:
+    def failure(self, layout: Layout, work: Floats, lane: int) -> ModelError:
+        """Say why the member that the stepper left in this lane cannot go on."""
         member = work.reshape(-1, LANES)[:, [lane]]
         return explain(
             self.system, layout, member, member[layout.clock, 0], euler=not self.tolerance

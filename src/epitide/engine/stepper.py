@@ -1,19 +1,15 @@
 """The compiled loop that takes blocks of members through whole days with a kernel's STEP job."""
 
-from typing import cast
-
-import numpy as np
-
 from epitide.arrays import Floats
 from epitide.engine import blocks
 from epitide.engine.blocks import index
 from epitide.engine.calling import call_kernel
 from epitide.engine.jit import helper, jit
 from epitide.engine.program import LANES, OBSERVE, PREPARE, STEP, Layout
+from epitide.engine.simd import FIRST
 
 MAX_STEPS_A_DAY = 10_000  # counting those that fail
 _SHORTEST_STEP = 1e-9
-_FIRST = cast(int, np.int64(0))  # a plain 0 would compile the function it is passed to once more
 
 
 @jit
@@ -55,7 +51,7 @@ def advance(
             if len(observations):
                 call_kernel(address, OBSERVE, work, contacts, day + 1, count)
                 blocks.store(work, layout.out, observations, day - first_day, first, count)
-        blocks.store(work, layout.state, final, _FIRST, first, count)
+        blocks.store(work, layout.state, final, FIRST, first, count)
     return -1
 
 

@@ -1,7 +1,7 @@
 """Evaluate expressions once, outside the stepping loop: initial values, R0 and Rt."""
 
 from collections.abc import Callable, Sequence
-from functools import reduce
+from functools import lru_cache, reduce
 from typing import Any
 
 import numpy as np
@@ -36,7 +36,7 @@ def evaluate(
     """
     values: dict[Expression, Floats] = {}
     with np.errstate(all="ignore"):
-        for part in walk(roots):
+        for part in _in_order(tuple(roots)):
             arguments = [values[argument] for argument in part.args]
             if part.op == "constant":
                 values[part] = np.full((1, 1), part.key)
@@ -52,3 +52,6 @@ def evaluate(
             else:
                 values[part] = _OPERATIONS[part.op](*arguments)
     return [values[root] for root in roots]
+
+
+_in_order = lru_cache(maxsize=32)(walk)  # Rt is evaluated a few days at a time

@@ -7,8 +7,9 @@ from typing import Any, Self
 import numpy as np
 
 from epitide.arrays import Floats
-from epitide.observation.family import Family, GaussianReport
-from epitide.observation.negative_binomial import COUNTS
+from epitide.engine.jit import helper
+from epitide.observation.family import Family, StandIn
+from epitide.observation.negative_binomial import COUNTS, count_as_gaussian
 
 _LEAST_LEFT = 0.02  # of the trials; a share nearer to 1 than this is taken to be no surer
 
@@ -35,13 +36,12 @@ class BetaBinomial(Family):
             random.binomial(np.rint(self.trials).astype(np.int64), chance), np.float64
         )
 
-    def gaussian(
-        self, value: float, dispersion: float, mean: float, spread: float
-    ) -> GaussianReport:
-        """Successes over the share of failures have the variance of a negative binomial count."""
-        left = float(self._left(np.float64(value)))
-        found = COUNTS.gaussian(value / left, dispersion, mean - math.log(left), spread)
-        return found._replace(observed=found.observed + math.log(left))
+    @property
+    def stand_in(self) -> StandIn:
+        return _successes_as_gaussian
+
+    def constants(self) -> tuple[Any, Any]:
+        return self.trials, 0.0
 
     def linear(self, value: Floats, mean: Floats) -> tuple[Floats, Floats]:
         return value, mean * self._left(mean)
@@ -58,3 +58,15 @@ class BetaBinomial(Family):
         share = np.clip(mean / self.trials, 1e-12, 1 - 1e-6)
         size = np.clip((1 - share) / (share * np.maximum(dispersion, 1e-9)) - 1, 2, 1e9)
         return share * size, (1 - share) * size
+
+
+@helper
+def _successes_as_gaussian(
+    count: float, dispersion: float, trials: float, second: float, mean: float, spread: float
+) -> tuple[float, float, float]:
+    """Successes over the share of failures have the variance of a negative binomial count."""
+    left = max(1 - count / (trials + 1), _LEAST_LEFT)
+    observed, variance, residual = count_as_gaussian(
+        count / left, dispersion, trials, second, mean - math.log(left), spread
+    )
+    return observed + math.log(left), variance, residual

@@ -2,15 +2,14 @@
 
 import math
 from dataclasses import dataclass
-from statistics import NormalDist
 from typing import Any, Self
 
 import numpy as np
 
 from epitide.arrays import Floats
-from epitide.observation.family import Family, GaussianReport
+from epitide.engine.jit import helper
+from epitide.observation.family import Family, StandIn
 
-_NORMAL = NormalDist()
 _REPEATED_LIMIT = 0.1  # the share of values that must equal the least, for it to be a limit
 _FURTHEST = 7.0  # standard deviations, beyond which a normal tail is lost to rounding
 
@@ -54,25 +53,12 @@ class Continuous(Family):
         variance = np.log1p(dispersion)
         return np.asarray(mean * random.lognormal(-variance / 2, np.sqrt(variance), np.shape(mean)))
 
-    def gaussian(
-        self, value: float, dispersion: float, mean: float, spread: float
-    ) -> GaussianReport:
-        variance = math.log1p(dispersion)
-        if value > self.limit:
-            observed = math.log(value) + variance / 2
-            variance += (self.step / value) ** 2 / 12
-            return GaussianReport(
-                observed, variance, (observed - mean) / math.sqrt(spread + variance)
-            )
-        # The Gaussian that gives the mean and variance of the truncated posterior (Minka, 2001).
-        total = spread + variance
-        room = (math.log(self.limit) + variance / 2 - mean) / math.sqrt(total)
-        if room < -_FURTHEST:
-            return GaussianReport(mean + room * math.sqrt(total), variance, room)
-        room = min(room, _FURTHEST - 2)
-        pull = _NORMAL.pdf(room) / _NORMAL.cdf(room)
-        observed, narrowing = mean - math.sqrt(total) / (pull + room), pull * (pull + room)
-        return GaussianReport(observed, total / narrowing - spread, -pull)
+    @property
+    def stand_in(self) -> StandIn:
+        return _measurement_as_gaussian
+
+    def constants(self) -> tuple[Any, Any]:
+        return self.step, self.limit
 
     def rough(self, value: Floats) -> Floats:
         return np.where(value <= self.limit, self.limit / 2, value)
@@ -85,3 +71,22 @@ class Continuous(Family):
     def quantile(self, normal: float, mean: Floats, spread: Floats, dispersion: Floats) -> Floats:
         variance = np.log1p(dispersion)
         return np.asarray(np.exp(mean - variance / 2 + normal * np.sqrt(spread + variance)))
+
+
+@helper
+def _measurement_as_gaussian(
+    value: float, dispersion: float, step: float, limit: float, mean: float, spread: float
+) -> tuple[float, float, float]:
+    variance = math.log1p(dispersion)
+    if value > limit:
+        observed = math.log(value) + variance / 2
+        variance += (step / value) ** 2 / 12
+        return observed, variance, (observed - mean) / math.sqrt(spread + variance)
+    # The Gaussian that gives the mean and variance of the truncated posterior (Minka, 2001).
+    total = spread + variance
+    room = (math.log(limit) + variance / 2 - mean) / math.sqrt(total)
+    if room < -_FURTHEST:
+        return mean + room * math.sqrt(total), variance, room
+    room = min(room, _FURTHEST - 2)
+    pull = math.sqrt(2 / math.pi) * math.exp(-(room**2) / 2) / math.erfc(-room / math.sqrt(2))
+    return mean - math.sqrt(total) / (pull + room), total / (pull * (pull + room)) - spread, -pull

@@ -5,8 +5,9 @@ import math
 import numpy as np
 
 from epitide.arrays import Floats
-from epitide.observation.family import GaussianReport
-from epitide.observation.negative_binomial import NegativeBinomial
+from epitide.engine.jit import helper
+from epitide.observation.family import StandIn
+from epitide.observation.negative_binomial import NegativeBinomial, count_as_gaussian
 
 _LEAST_FOR_LOG = 5.0  # below this a count's log is too coarse, whatever error was declared
 
@@ -17,13 +18,18 @@ class LogNormal(NegativeBinomial):
     Where whole numbers are needed, the negative binomial of the same variance stands in.
     """
 
-    def gaussian(
-        self, value: float, dispersion: float, mean: float, spread: float
-    ) -> GaussianReport:
-        if value < _LEAST_FOR_LOG:
-            return super().gaussian(value, dispersion, mean, spread)
-        residual = (math.log(value) - mean) / math.sqrt(spread + dispersion)
-        return GaussianReport(math.log(value), dispersion, residual)
+    @property
+    def stand_in(self) -> StandIn:
+        return _log_as_gaussian
 
     def quantile(self, normal: float, mean: Floats, spread: Floats, dispersion: Floats) -> Floats:
         return np.asarray(np.rint(np.exp(mean + normal * np.sqrt(spread + dispersion))))
+
+
+@helper
+def _log_as_gaussian(
+    count: float, dispersion: float, first: float, second: float, mean: float, spread: float
+) -> tuple[float, float, float]:
+    if count < _LEAST_FOR_LOG:
+        return count_as_gaussian(count, dispersion, first, second, mean, spread)
+    return math.log(count), dispersion, (math.log(count) - mean) / math.sqrt(spread + dispersion)

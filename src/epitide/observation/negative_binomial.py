@@ -5,8 +5,8 @@ import math
 import numpy as np
 
 from epitide.arrays import Floats
-from epitide.engine.jit import helper, jit
-from epitide.observation.family import Family, GaussianReport
+from epitide.engine.jit import helper
+from epitide.observation.family import Family, StandIn
 
 POISSON = 1e-10  # a dispersion too small to matter, which keeps one formula for both laws
 LEAST_MEAN = 1e-9
@@ -23,7 +23,7 @@ class NegativeBinomial(Family):
         return value, mean
 
     def log_density(self, value: Floats, mean: Floats, dispersion: Floats) -> Floats:
-        from scipy.special import gammaln, xlogy
+        from scipy.special import gammaln
 
         mean, dispersion = np.maximum(mean, 0) + LEAST_MEAN, np.maximum(dispersion, POISSON)
         size = 1 / dispersion
@@ -34,7 +34,7 @@ class NegativeBinomial(Family):
             gammaln(size + value) - gammaln(size) - value * np.log(size),
         )
         spread = (value + size) * np.log1p(mean * dispersion)
-        return np.asarray(rising - gammaln(value + 1) + xlogy(value, mean) - spread)
+        return np.asarray(rising - gammaln(value + 1) + value * np.log(mean) - spread)
 
     def deviance(self, value: Floats, mean: Floats, dispersion: Floats | float) -> Floats:
         """Twice the log density that a positive mean loses against the best one."""
@@ -53,10 +53,9 @@ class NegativeBinomial(Family):
         spread = np.log1p(np.maximum(variance - mean, 0) / np.maximum(mean, 0.1) ** 2)
         return _poisson(mean * np.exp(np.sqrt(spread) * normal - spread / 2), random)
 
-    def gaussian(
-        self, value: float, dispersion: float, mean: float, spread: float
-    ) -> GaussianReport:
-        return GaussianReport(*_as_gaussian(value, dispersion, mean, spread))
+    @property
+    def stand_in(self) -> StandIn:
+        return count_as_gaussian
 
     def quantile(self, normal: float, mean: Floats, spread: Floats, dispersion: Floats) -> Floats:
         """A lognormal mean times gamma noise (Wilson–Hilferty), each with its share of the tail."""
@@ -73,9 +72,9 @@ def _poisson(mean: Floats, random: np.random.Generator) -> Floats:
     return np.asarray(random.poisson(np.minimum(mean, _LARGEST_MEAN)), dtype=np.float64)
 
 
-@jit
-def _as_gaussian(
-    count: float, dispersion: float, mean: float, spread: float
+@helper
+def count_as_gaussian(
+    count: float, dispersion: float, _first: float, _second: float, mean: float, spread: float
 ) -> tuple[float, float, float]:
     """Return the Gaussian report of a log mean that teaches what a count does, and its residual.
 

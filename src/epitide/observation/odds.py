@@ -9,8 +9,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from epitide.arrays import Floats
+from epitide.engine.jit import helper
 from epitide.observation.beta_binomial import BetaBinomial
-from epitide.observation.family import GaussianReport
+from epitide.observation.family import StandIn
 
 _GRID = np.linspace(-8, 8, 161)
 _USUAL_DISPERSION, _PRIOR_REPORTS, _LEAST_DISPERSION = 0.02, 3.0, 0.002
@@ -23,31 +24,9 @@ class Odds(BetaBinomial):
     def rough(self, value: Floats) -> Floats:
         return np.asarray(self.trials * (value + 0.5) / (self.trials - value + 0.5))
 
-    def gaussian(
-        self, value: float, dispersion: float, mean: float, spread: float
-    ) -> GaussianReport:
-        """The Gaussian gives the exact posterior mean and variance of the log odds."""
-        trials, wide = float(self.trials), max(spread + dispersion, 1e-10)
-        mode = centre = mean - math.log(trials)
-        for _ in range(100):
-            share = float(_share(np.float64(mode)))
-            curvature = trials * share * (1 - share) + 1 / wide
-            step = (value - trials * share - (mode - centre) / wide) / curvature
-            mode += min(max(step, -0.7), 0.7)
-            if abs(step) < 1e-6:
-                break
-        at = mode + _GRID / math.sqrt(curvature)
-        heights = value * at - trials * np.logaddexp(0, at) - (at - centre) ** 2 / (2 * wide)
-        weights = np.exp(heights - heights.max())
-        shift = float(np.average(at - centre, weights=weights))
-        left = float(np.average((at - centre - shift) ** 2, weights=weights))
-        variance = 1 / max(1 / left - 1 / wide, 1e-8)
-        best = sum(
-            count * math.log(count / trials) for count in (value, trials - value) if count > 0
-        )
-        residual = math.copysign(math.sqrt(max(2 * (best - heights.max()), 0)), shift)
-        observed = mean + shift * (wide + variance) / wide
-        return GaussianReport(observed, variance + dispersion, residual)
+    @property
+    def stand_in(self) -> StandIn:
+        return _odds_as_gaussian
 
     def quantile(self, normal: float, mean: Floats, spread: Floats, dispersion: Floats) -> Floats:
         """The share and the sampling each take their part of the tail."""
@@ -85,5 +64,41 @@ def dispersion_by_day(counts: Floats, trials: Floats, smoothing: bool) -> Floats
     return np.asarray(so_far[np.full_like(known, -1) if smoothing else known])
 
 
-def _share(log_odds: Floats | np.float64) -> Floats:
+@helper
+def _odds_as_gaussian(
+    count: float, dispersion: float, trials: float, _second: float, mean: float, spread: float
+) -> tuple[float, float, float]:
+    """The Gaussian gives the exact posterior mean and variance of the log odds."""
+    wide, curvature = max(spread + dispersion, 1e-10), 0.0
+    mode = centre = mean - math.log(trials)
+    for _ in range(100):
+        share = (1 + math.tanh(mode / 2)) / 2
+        curvature = trials * share * (1 - share) + 1 / wide
+        step = (count - trials * share - (mode - centre) / wide) / curvature
+        mode += min(max(step, -0.7), 0.7)
+        if abs(step) < 1e-6:
+            break
+    peak = _log_likelihood(count, trials, mode) - (mode - centre) ** 2 / (2 * wide)
+    mass = moved = squares = 0.0
+    for i in range(len(_GRID)):
+        step = _GRID[i] / math.sqrt(curvature)
+        height = _log_likelihood(count, trials, mode + step) - (mode + step - centre) ** 2 / (
+            2 * wide
+        )
+        weight = math.exp(height - peak)
+        mass, moved, squares = mass + weight, moved + weight * step, squares + weight * step**2
+    shift, left = mode - centre + moved / mass, squares / mass - (moved / mass) ** 2
+    variance, best = 1 / max(1 / left - 1 / wide, 1e-8), 0.0
+    for part in (count, trials - count):
+        best += part * math.log(part / trials) if part > 0 else 0.0
+    residual = math.copysign(math.sqrt(max(2 * (best - peak), 0.0)), shift)
+    return mean + shift * (wide + variance) / wide, variance + dispersion, residual
+
+
+@helper
+def _log_likelihood(count: float, trials: float, log_odds: float) -> float:
+    return count * log_odds - trials * (max(log_odds, 0.0) + math.log1p(math.exp(-abs(log_odds))))
+
+
+def _share(log_odds: Floats) -> Floats:
     return np.asarray((1 + np.tanh(log_odds / 2)) / 2)

@@ -1,12 +1,16 @@
 """The few column types of a run's tables, so that a table reads back as it was written."""
 
 from collections.abc import Iterable
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
+
+from epitide.arrays import Labels, PlainTable
+
+Rows: TypeAlias = pd.DataFrame | PlainTable
 
 Columns: TypeAlias = dict[str, str]
 """The name of each column's type, in the order of the columns."""
@@ -25,11 +29,10 @@ _TYPE_NAMES = {arrow_type: name for name, arrow_type in TYPES.items()}
 _NUMBERS = {"integer", "float32", "float64"}
 
 
-def to_arrow(frame: pd.DataFrame) -> pa.Table:
+def to_arrow(frame: Rows) -> pa.Table:
     """Convert a frame, without its index, to the types in `TYPES`."""
     return pa.table(
-        [_to_array(values) for _, values in frame.items()],
-        names=[str(name) for name in frame.columns],
+        [_to_array(values) for _, values in frame.items()], names=[str(name) for name in frame]
     )
 
 
@@ -68,11 +71,14 @@ def conform(table: pa.Table, columns: Columns) -> pa.Table:
     return table.select(list(columns)).cast(schema_of(columns))
 
 
-def _to_array(values: pd.Series) -> pa.Array:
-    try:
+def _to_array(values: Any) -> pa.Array:
+    if isinstance(values, Labels):
+        return pa.array(values.names, pa.string()).take(pa.array(values.codes))
+    if isinstance(values, pd.Series):
         # Arrow takes far longer to look a Series over than to convert the array inside it.
-        inner = values.to_numpy() if isinstance(values.dtype, np.dtype) else values.array
-        array = pa.array(inner, from_pandas=True)
+        values = values.to_numpy() if isinstance(values.dtype, np.dtype) else values.array
+    try:
+        array = pa.array(values, from_pandas=True)
     except (pa.ArrowInvalid, pa.ArrowTypeError):  # numbers and words in one column
         return pa.array([None if pd.isna(v) else str(v) for v in values], pa.string())
     if array.type in _TYPE_NAMES and not pa.types.is_timestamp(array.type):

@@ -9,11 +9,10 @@ from pathlib import Path
 from typing import Any, Protocol, TypeAlias
 
 import numpy as np
-import pandas as pd
 import pyarrow as pa
 from numpy.typing import NDArray
 
-from epitide.runs.columns import Columns, columns_of, to_arrow
+from epitide.runs.columns import Columns, Rows, columns_of, to_arrow
 from epitide.runs.plain import plain
 
 Arrays: TypeAlias = dict[str, NDArray[Any]]
@@ -30,7 +29,7 @@ class RegionResult:
     arrays: numbers needed to go on from the run, such as a filter's last ensemble.
     """
 
-    tables: dict[str, pd.DataFrame] = field(default_factory=dict)
+    tables: Mapping[str, Rows] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
     summary: dict[str, Any] = field(default_factory=dict)
     arrays: Arrays = field(default_factory=dict)
@@ -61,7 +60,8 @@ def pack(region: str, result: RegionResult) -> bytes:
         archive.writestr("notes.json", json.dumps(notes))
         for name, table in tables.items():
             archive.writestr(f"tables/{name}", _to_stream(table))
-        write_arrays(archive, "arrays/", result.arrays)
+        for name, content in _as_files(result.arrays).items():
+            archive.writestr(f"arrays/{name}", content)
     return packed.getvalue()
 
 
@@ -84,14 +84,15 @@ class PackedPart:
         return pa.ipc.open_stream(stream, options=options).read_all()
 
     def arrays(self) -> Arrays:
+        return {
+            name.removesuffix(".npy"): np.load(io.BytesIO(content), allow_pickle=False)
+            for name, content in self.array_files().items()
+        }
+
+    def array_files(self) -> dict[str, bytes]:
         with self._open() as archive:
-            return {
-                member.removeprefix("arrays/").removesuffix(".npy"): np.load(
-                    io.BytesIO(archive.read(member)), allow_pickle=False
-                )
-                for member in archive.namelist()
-                if member.startswith("arrays/")
-            }
+            names = (name for name in archive.namelist() if name.startswith("arrays/"))
+            return {name.removeprefix("arrays/"): archive.read(name) for name in names}
 
     def _open(self) -> zipfile.ZipFile:
         source = self._source
@@ -124,12 +125,17 @@ def is_whole(file: Path) -> bool:
         return False
 
 
-def write_arrays(archive: zipfile.ZipFile, prefix: str, arrays: Arrays) -> None:
+def array_files(part: Part) -> dict[str, bytes]:
+    """Return the name and content of a .npy file for each of a part's arrays."""
+    return part.array_files() if isinstance(part, PackedPart) else _as_files(part.arrays())
+
+
+def _as_files(arrays: Arrays) -> dict[str, bytes]:
+    files = {}
     for name, array in arrays.items():
-        content = io.BytesIO()
-        np.save(content, array, allow_pickle=False)
-        member = zipfile.ZipInfo(f"{prefix}{name}.npy")  # dated 1980, so the bytes repeat
-        archive.writestr(member, content.getvalue())
+        np.save(content := io.BytesIO(), array, allow_pickle=False)
+        files[f"{name}.npy"] = content.getvalue()
+    return files
 
 
 def _with_region(table: pa.Table, region: str) -> pa.Table:

@@ -26,7 +26,7 @@ from epitide.runs.manifest import (
 )
 from epitide.runs.options import Folder, Progress
 from epitide.runs.parallel import count_jobs
-from epitide.runs.parts import write_arrays
+from epitide.runs.parts import array_files
 from epitide.runs.plain import plain
 from epitide.runs.run import Run
 from epitide.runs.workspace import Workspace
@@ -167,7 +167,9 @@ def _write_arrays(run: Run, file: Path) -> None:
     """Write every region's arrays, under its position so that no name becomes a path."""
     with zipfile.ZipFile(file, "w") as archive:
         for position, region in enumerate(run.regions):
-            write_arrays(archive, f"{position}/", run.arrays(region))
+            for name, content in array_files(run.tables.parts[region]).items():
+                member = zipfile.ZipInfo(f"{position}/{name}")  # dated 1980, so the bytes repeat
+                archive.writestr(member, content)
         is_empty = not archive.filelist
     if is_empty:
         file.unlink()

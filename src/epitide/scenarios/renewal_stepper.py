@@ -52,7 +52,7 @@ class RenewalStepper(Stepper):
         count = spreading = np.minimum(own[R0] * own[CONTACT_FACTOR] * share * force, 1e15)
         if self._file.stochastic:
             random = np.random.default_rng([self._seed, day])
-            _, count, spreading = self._overdispersion.draw(count, True, random)
+            _, count, spreading = self._overdispersion.draw(count, random)
         if population:
             possible = np.minimum(share * population / np.maximum(count, 1e-300), 1)
             count, spreading = count * possible, spreading * possible

@@ -4,9 +4,8 @@ from collections.abc import Iterator
 from statistics import NormalDist
 
 import numpy as np
-import pandas as pd
 
-from epitide.arrays import Floats
+from epitide.arrays import Floats, Labels, PlainTable
 from epitide.assimilation.problem import Problem
 from epitide.assimilation.record import INTRODUCED, NEW_LEVEL, OUTLIER, Record
 from epitide.assimilation.settings import FilterSettings
@@ -23,6 +22,7 @@ _FEW_SUSCEPTIBLE = 0.1
 _FEW_DAYS, _FEW_EVENTS = 14, 20
 _RECENT_DAYS, _FEWEST_RECENT = 28, 5
 _DATES_LISTED = 4
+_NORMAL_QUANTILES = list(map(NormalDist().inv_cdf, LEVELS))
 _TREATMENTS = {
     OUTLIER: "was far from the forecast and given little weight",
     NEW_LEVEL: "moved to a new level that was not put down to transmission",
@@ -30,29 +30,28 @@ _TREATMENTS = {
 }
 
 
-def checks_table(problem: Problem, record: Record) -> pd.DataFrame:
+def observations_table(problem: Problem) -> PlainTable:
+    observed = np.array([one.published(one.observed) for one in problem.observations])
+    series, day = np.nonzero(np.isfinite(observed))
+    names = Labels(series, [one.name for one in problem.observations])
+    return {"date": problem.dates[day], "series": names, "value": observed[series, day]}
+
+
+def checks_table(problem: Problem, record: Record) -> PlainTable:
     """Each report beside the quantiles of its forecast from the reports before it."""
-    series, day = np.nonzero(np.isfinite(record.mean.T))
-    observed = np.array([one.published(one.observed) for one in problem.observations])[series, day]
-    table = {
-        "date": problem.dates[day],
-        "series": pd.Categorical.from_codes(
-            series, pd.Index([one.name for one in problem.observations])
-        ),
-        "observed": observed,
-    }
-    for level in LEVELS:
-        normal = NormalDist().inv_cdf(level)
-        each = [
-            one.published(
-                one.family.on(np.arange(problem.days)).quantile(
-                    normal, record.mean[:, i], record.spread[:, i], one.dispersion
-                )
-            )
-            for i, one in enumerate(problem.observations)
-        ]
-        table[f"q{level}"] = np.array(each)[series, day]
-    return pd.DataFrame(table | {"residual": record.residual[day, series].round(3)})
+    table = observations_table(problem)
+    given = np.isfinite([one.observed for one in problem.observations])
+    table["observed"] = table.pop("value")
+    quantiles = np.full((len(LEVELS), *given.shape), np.nan)
+    for i, one in zip(problem.reported, problem.series, strict=True):
+        family, forecast = (
+            one.family.on(np.arange(problem.days)),
+            (record.mean[:, i], record.spread[:, i]),
+        )
+        for found, normal in zip(quantiles, _NORMAL_QUANTILES, strict=True):
+            found[i] = one.published(family.quantile(normal, *forecast, one.dispersion))
+    table |= {f"q{level}": found[given] for level, found in zip(LEVELS, quantiles, strict=True)}
+    return table | {"residual": record.residual.T[given].round(3)}
 
 
 def filter_warnings(

@@ -1,7 +1,9 @@
 """Rt by the method of Cori et al. (2013), as EpiEstim computes it."""
 
+from typing import Any
+
 import numpy as np
-import pandas as pd
+from numpy.typing import NDArray
 
 from epitide.arrays import Dates, Floats
 
@@ -11,8 +13,8 @@ _LEVELS = (0.025, 0.5, 0.975)
 
 def cori_estimates(
     dates: Dates, counts: Floats, interval: Floats, window: int = 7, imported: Floats | None = None
-) -> pd.DataFrame:
-    """Return Rt over each window of daily counts, dated by its last day.
+) -> dict[str, NDArray[Any]]:
+    """Return the columns of Rt over each window of daily counts, dated by its last day.
 
     `interval` holds the shares of serial intervals of 0, 1, 2, ... days. `imported` cases are in
     addition to the local `counts`: they infect, and Rt did not cause them. As in EpiEstim, windows
@@ -32,4 +34,4 @@ def cori_estimates(
     known = (exposure > 1e-3) & (days_seen > round(shares @ np.arange(len(shares)), 9))
     shape, rate = _PRIOR_SHAPE + cases[known], _PRIOR_RATE + exposure[known]
     quantiles = {f"q{level}": gammaincinv(shape, level) / rate for level in _LEVELS}
-    return pd.DataFrame({"date": dates[window:][known], "mean": shape / rate, **quantiles})
+    return {"date": dates[window:][known], "mean": shape / rate, **quantiles}

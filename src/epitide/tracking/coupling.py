@@ -3,40 +3,35 @@
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
+from epitide.arrays import Floats
 from epitide.assimilation.methods import new_filter
+from epitide.tracking.estimates import significant, statistics
 from epitide.tracking.exposure import Carriers, Exposure
 from epitide.tracking.latest import Latest
 from epitide.tracking.task import Task, generator
-from epitide.tracking.whole import rows_of
 
 
 def find_carriers(task: Task, seed: int) -> Carriers:
     """Reports settle how many are infected, wherever they caught it, so no coupling is needed."""
-    problem = task.problem(smoothing=False)
-    filter = new_filter(problem, task.settings, generator(seed, smoothing=False))
-    filtered = [
-        np.median(problem.dynamics.carriers(filter.state.ensemble), axis=-1) for _ in filter.run()
-    ]
+    filter = task.filter(seed)
+    filtered = [np.median(filter.problem.dynamics.carriers(each), axis=-1) for each in filter.run()]
     problem = task.problem(smoothing=True)
     ensembles = new_filter(problem, task.settings, generator(seed, smoothing=True)).smoothed()
-    quantities = problem.dynamics.quantities(ensembles, range(problem.days))
-    infections = next(draws for name, draws in quantities if name == "infections")
     return Carriers(
         int(problem.dates[0].astype(np.int64)),
-        np.array(filtered).T,
+        np.hstack(filtered),
         np.median(problem.dynamics.carriers(ensembles), axis=-1),
-        np.median(infections, axis=-1),
+        np.median(problem.dynamics.infections(ensembles), axis=-1),
     )
 
 
-def from_elsewhere(latest: Latest, exposure: Exposure) -> tuple[pd.DataFrame, dict[str, Any]]:
-    """Return rows of estimates, and the share over all days for the summary."""
+def from_elsewhere(latest: Latest, exposure: Exposure) -> tuple[Floats, dict[str, Any]]:
+    """Return each day's statistics, and the share over all days for the summary."""
     infections, dates, met = latest.infections(), latest.problem.dates, exposure.met
     own = (1 - exposure.away) * latest.infectiousness(infections)
     others = latest.infectiousness(met.infections[met.places(dates), None])
     share = others / np.maximum(own + others, 1e-12)
     overall = (share * infections).sum(axis=0) / np.maximum(infections.sum(axis=0), 1e-12)
-    rows = rows_of("from_elsewhere", int(dates[0].astype(np.int64)), share).assign(kind="smoothed")
-    return rows, {"from_elsewhere": round(float(np.median(overall)), 6)}
+    daily = significant(statistics(share.astype(np.float32)))
+    return daily, {"from_elsewhere": round(float(np.median(overall)), 6)}

@@ -6,20 +6,15 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from epitide.arrays import Floats
+from epitide.arrays import Floats, Labels, PlainTable
+from epitide.assimilation.filter import days_at_once
 from epitide.assimilation.problem import Problem
 from epitide.model.renewal import scale_name
-from epitide.tracking.ranks import neighbours
 
 LEVELS = (0.025, 0.25, 0.5, 0.75, 0.975)
 STATISTICS = ["mean", *(f"q{level}" for level in LEVELS)]
 
-_DRAWS_AT_ONCE = 16_000  # of one variable; what is computed from them then stays in the cache
 _DIGITS = 6
-
-
-def days_at_once(members: int) -> int:
-    return max(_DRAWS_AT_ONCE // members, 1)
 
 
 def variables(problem: Problem) -> list[str]:
@@ -38,16 +33,16 @@ def summarise(problem: Problem, ensembles: Floats, first_day: int = 0) -> Floats
     return significant(np.concatenate(parts, axis=1))
 
 
-def estimates_table(problem: Problem, summaries: dict[str, Floats]) -> pd.DataFrame:
-    """Lay out summaries, by kind, as rows."""
-    names, stacked = variables(problem), np.stack(list(summaries.values()), axis=1)
-    variable, kind, day = np.nonzero(~np.isnan(stacked[..., 0]))
-    labels = {
+def estimates_table(problem: Problem, names: list[str], summaries: dict[str, Floats]) -> PlainTable:
+    """Lay out summaries of the named variables, by kind, as rows."""
+    stacked = np.stack(list(summaries.values()), axis=1)
+    variable, kind, day = np.nonzero(given := ~np.isnan(stacked[..., 0]))
+    labels: PlainTable = {
         "date": problem.dates[day],
-        "variable": pd.Categorical.from_codes(variable, pd.Index(names)),
-        "kind": pd.Categorical.from_codes(kind, pd.Index(list(summaries))),
+        "variable": Labels(variable, names),
+        "kind": Labels(kind, list(summaries)),
     }
-    return pd.DataFrame(labels | dict(zip(STATISTICS, stacked[variable, kind, day].T, strict=True)))
+    return labels | {name: stacked[..., i][given] for i, name in enumerate(STATISTICS)}
 
 
 def summary_from(problem: Problem, rows: pd.DataFrame) -> Floats:
@@ -84,8 +79,10 @@ def statistics(draws: NDArray[np.float32]) -> Floats:
     position = np.array(LEVELS) * (draws.shape[-1] - 1)
     below = position.astype(np.int64)
     share = position - below
-    lower, upper = neighbours(draws, below)
-    return np.concatenate([mean, lower * (1 - share) + upper * share], -1)
+    draws.sort(axis=-1)
+    return np.concatenate(
+        [mean, draws[..., below] * (1 - share) + draws[..., below + 1] * share], -1
+    )
 
 
 def significant(values: Floats) -> Floats:

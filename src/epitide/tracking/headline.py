@@ -3,9 +3,8 @@
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
-from epitide.arrays import Floats
+from epitide.arrays import Floats, PlainTable
 from epitide.assimilation.problem import Problem
 from epitide.data.series import Series
 from epitide.observation.model import daily_counts
@@ -44,7 +43,7 @@ def headline(problem: Problem, ensemble: Floats) -> dict[str, Any]:
 
 def cori_table(
     problem: Problem, ensemble: Floats, generation_days: float, imported: Series | None
-) -> pd.DataFrame | None:
+) -> PlainTable | None:
     """The Cori estimate from the first series of new counts, with the model's own interval."""
     counts = [one for one in problem.series if one.kind == "new" and one.unit.is_people]
     if not counts or not 0 < generation_days < problem.days:
@@ -63,7 +62,9 @@ def cori_table(
     table = cori_estimates(problem.dates[days], daily, interval, imported=arrivals)
     # At first the cases that came before the data are missing, which inflates the estimate.
     settled = table["date"] >= problem.dates[days][0] + int(2 * generation_days)
-    return pd.DataFrame(table[settled]).round(dict.fromkeys(table.columns[1:], 6))
+    return {
+        name: (each if name == "date" else each.round(6))[settled] for name, each in table.items()
+    }
 
 
 def _days_apart(problem: Problem) -> int:

@@ -10,9 +10,10 @@ from numpy.typing import NDArray
 
 from epitide.arrays import Floats
 from epitide.assimilation.drift import Drift
+from epitide.assimilation.filter import Filter
 from epitide.assimilation.problem import Problem
 from epitide.assimilation.settings import Safeguards
-from epitide.assimilation.smoothing import Smoothed, smooth
+from epitide.assimilation.smoothing import Smoothed, smooth, smooth_plainly
 from epitide.tracking.checks import smoother_warnings, too_few_data
 from epitide.tracking.headline import headline
 from epitide.tracking.task import Task, generator
@@ -24,7 +25,11 @@ class Latest:
     smoothed: Smoothed
 
     @classmethod
-    def of(cls, task: Task, seed: int) -> "Latest":
+    def of(cls, task: Task, seed: int, filter: Filter | None = None) -> "Latest":
+        """Particles are smoothed as they are filtered, so a `filter` that saw every day serves."""
+        if task.settings.method == "particle":
+            filter = filter or task.filter(seed)
+            return cls(filter.problem, smooth_plainly(filter))
         problem = task.problem(smoothing=True)
         smoothed = smooth(problem, task.settings, generator(seed, smoothing=True), task.trend)
         return cls(problem.adopting(smoothed.noise), smoothed)
@@ -52,9 +57,7 @@ class Latest:
 
     def infections(self) -> Floats:
         """Draws shaped (days, members)."""
-        days = range(self.problem.days)
-        quantities = self.problem.dynamics.quantities(self.smoothed.ensembles, days)
-        return next(draws for name, draws in quantities if name == "infections")
+        return self.problem.dynamics.infections(self.smoothed.ensembles)
 
     def infectiousness(self, infections: Floats) -> Floats:
         """Weigh each day's earlier infections by the generation interval.

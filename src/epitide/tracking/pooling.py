@@ -5,7 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from epitide.assimilation.pooled_filter import FilterPath, WatchedFilter
+from epitide.assimilation.ensemble_kalman import EnsembleKalmanFilter
+from epitide.assimilation.pooled_filter import FilterPath, filter_path
 from epitide.assimilation.shared_trend import channel_of
 from epitide.assimilation.trend_likelihood import TrendLikelihood, trend_likelihood
 from epitide.dynamics.scales import Scale
@@ -57,14 +58,14 @@ def region_alone(parameter: str, task: Task, seed: int) -> RegionAlone:
     """The filter has the seed of the run proper, so it takes the same path there."""
     problem = task.problem(smoothing=False)
     [unknown] = (each for each in problem.dynamics.unknowns if each.name == parameter)
-    filter = WatchedFilter(problem, task.settings, generator(seed, smoothing=False))
+    filter = EnsembleKalmanFilter(problem, task.settings, generator(seed, smoothing=False))
     likelihood = trend_likelihood(
         task.problem(smoothing=True), parameter, task.settings, generator(seed, smoothing=True)
     )
     drift = filter.drift
     index = drift.estimated[channel_of(parameter, problem, drift)]
     usual, step = float(drift.target[index]), float(drift.sd[index])
-    return RegionAlone(filter.path_of(unknown.row), likelihood, unknown.scale, usual, step)
+    return RegionAlone(filter_path(filter, unknown.row), likelihood, unknown.scale, usual, step)
 
 
 def _effects_on_r0(model: Model, names: list[str]) -> dict[str, float]:

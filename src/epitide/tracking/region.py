@@ -5,29 +5,26 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
-from epitide.arrays import Floats
+from epitide.arrays import Floats, PlainTable
 from epitide.assimilation.filter import Filter
-from epitide.assimilation.methods import new_filter
 from epitide.assimilation.pooled_filter import Correction
-from epitide.assimilation.problem import Problem
 from epitide.data.doubts import Doubt
 from epitide.tracking import estimates
-from epitide.tracking.checks import checks_table, filter_warnings
+from epitide.tracking.checks import checks_table, filter_warnings, observations_table
 from epitide.tracking.coupling import from_elsewhere
 from epitide.tracking.doubts import other_answers
 from epitide.tracking.headline import cori_table
 from epitide.tracking.latest import Latest
 from epitide.tracking.resuming import Arrays, Earlier, FilterCheckpoints
 from epitide.tracking.takeover import takeover_summary
-from epitide.tracking.task import Task, generator
+from epitide.tracking.task import Task
 from epitide.tracking.whole import part_of_whole
 
 
 @dataclass(frozen=True)
 class Tracked:
-    tables: dict[str, pd.DataFrame]
+    tables: dict[str, PlainTable]
     warnings: list[str]
     summary: dict[str, Any]
     arrays: Arrays
@@ -41,30 +38,33 @@ def track_region(
     others: Sequence[tuple[Doubt, Task]] = (),
 ) -> Tracked:
     """`identity` stands for all else that a resumed run must share with this one."""
-    problem = task.problem(smoothing=False)
-    filter = new_filter(problem, task.settings, generator(seed, smoothing=False))
+    filter = task.filter(seed)
+    problem = filter.problem
     checkpoints = FilterCheckpoints(filter, task, f"{identity} {task.population} {seed}")
     warnings = checkpoints.resume(earlier.arrays) if earlier else []
     taken_in = {"days_taken_in": problem.days - filter.state.day} if earlier else {}
+    resumed = filter.state.day > 0
     filtered = _filter(filter, checkpoints, earlier, task.correction)
     record = task.correction.forecasts(problem, filter.record) if task.correction else filter.record
 
-    latest = Latest.of(task, seed)
+    latest = Latest.of(task, seed, None if resumed else filter)
     smoothed = estimates.summarise(latest.problem, latest.smoothed.ensembles)
-    by_name = dict(zip(estimates.variables(problem), filtered, strict=True))
+    names = estimates.variables(problem)
+    by_name = dict(zip(names, filtered, strict=True))
     warnings += latest.warnings() + filter_warnings(problem, task.settings, filter.record, by_name)
-    tables = {
-        "estimates": estimates.estimates_table(
-            problem, {"filtered": filtered, "smoothed": smoothed}
-        ),
-        "observations": _observations_table(problem),
-        "checks": checks_table(problem, record),
-    }
     summary = latest.summary() | taken_in
     summary |= takeover_summary(latest.problem, latest.smoothed.ensembles)
     if task.exposure:
-        rows, share = from_elsewhere(latest, task.exposure)
-        tables["estimates"], summary = pd.concat([tables["estimates"], rows]), summary | share
+        daily, share = from_elsewhere(latest, task.exposure)
+        names, summary = [*names, "from_elsewhere"], summary | share
+        filtered = np.concatenate([filtered, [np.full(daily.shape, np.nan)]])
+        smoothed = np.concatenate([smoothed, [daily]])
+    kinds = {"filtered": filtered, "smoothed": smoothed}
+    tables = {
+        "estimates": estimates.estimates_table(problem, names, kinds),
+        "observations": observations_table(problem),
+        "checks": checks_table(problem, record),
+    }
     if problem.dynamics.infected_rows:
         last, days = latest.smoothed.last, summary["generation_days"]
         if (cori := cori_table(latest.problem, last, days, task.imported)) is not None:
@@ -85,24 +85,10 @@ def _filter(
     parts = (
         [estimates.summary_from(problem, earlier.filtered)[:, :first]] if earlier and first else []
     )
-    at_once = estimates.days_at_once(filter.settings.members)
-    recent = np.empty((problem.dynamics.size, at_once, filter.settings.members))
-    for day in filter.run():
+    for analyses in filter.run(checkpoints.days):
         checkpoints.note()
-        ensemble = filter.state.ensemble
-        recent[:, day - first] = (
-            correction.apply(problem, ensemble, day) if correction else ensemble
-        )
-        if day + 1 in (first + at_once, problem.days):
-            parts.append(estimates.summarise(problem, recent[:, : day + 1 - first], first))
-            first = day + 1
+        if correction:
+            correction.apply(problem, analyses, first)
+        parts.append(estimates.summarise(problem, analyses, first))
+        first = filter.state.day
     return np.concatenate(parts, axis=1)
-
-
-def _observations_table(problem: Problem) -> pd.DataFrame:
-    observed = np.array([one.published(one.observed) for one in problem.observations])
-    series, day = np.nonzero(np.isfinite(observed))
-    names = pd.Categorical.from_codes(series, pd.Index([one.name for one in problem.observations]))
-    return pd.DataFrame(
-        {"date": problem.dates[day], "series": names, "value": observed[series, day]}
-    )

@@ -19,7 +19,7 @@ from epitide.assimilation.settings import FilterSettings, Safeguards
 from epitide.tracking.task import Task
 
 # Raise this when the filter's arithmetic changes, so that two versions are never spliced unsaid.
-FILTER_VERSION = 2
+FILTER_VERSION = 3
 
 _CHECKPOINT_DAYS = 21  # revisions mostly touch the last few weeks
 
@@ -41,16 +41,17 @@ class FilterCheckpoints:
         self._filter = filter
         start = filter.problem.dates[0]
         self._identity = _digest(f"{FILTER_VERSION} {start} {task.settings} {identity}")
+        self._second_identity = _digest(f"2 {start} {task.settings} {identity}")
         self._first_identity = _digest(f"1 {start} {_in_version_1(task.settings)} {identity}")
         self._declared = list(task.model.parameters)
         days = filter.problem.days
         recent = (days - 1) // _CHECKPOINT_DAYS * _CHECKPOINT_DAYS
-        self._wanted = {recent - _CHECKPOINT_DAYS, recent, days}
+        self.days = {recent - _CHECKPOINT_DAYS, recent, days}
         self._states: dict[int, FilterState] = {}
 
     def note(self) -> None:
-        """Keep the filter's present state, if it is one of those wanted."""
-        if (day := self._filter.state.day) in self._wanted:
+        """Keep the filter's present state, if it is that of one of the `days`."""
+        if (day := self._filter.state.day) in self.days:
             self._states[day] = copy.deepcopy(self._filter.state)
 
     def arrays(self) -> Arrays:
@@ -76,6 +77,8 @@ class FilterCheckpoints:
             unknowns = problem.dynamics.unknowns
             declared = sorted(unknowns, key=lambda unknown: self._declared.index(unknown.name))
             rows[[unknown.row for unknown in declared]] = [unknown.row for unknown in unknowns]
+        elif np.array_equal(identity, self._second_identity):
+            older = True
         elif not np.array_equal(identity, self._identity):
             return [
                 "The run to resume has another model, settings, first date or version of the "
@@ -94,7 +97,7 @@ class FilterCheckpoints:
         )
         for ensemble, (day, *numbers), words in saved_states:
             if day <= valid:
-                streaks = numbers[-len(problem.observations) :]  # version 1 had two more first
+                streaks = np.array(numbers[-len(problem.observations) :])  # version 1 had more
                 filter.state = FilterState(ensemble[rows], int(day), _generator(words), streaks)
                 self.note()
         filter.record.table[: filter.state.day] = saved["resume_record"][: filter.state.day]

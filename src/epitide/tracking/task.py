@@ -8,6 +8,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from epitide.assimilation.filter import Filter
+from epitide.assimilation.methods import new_filter
 from epitide.assimilation.pooled_filter import Correction
 from epitide.assimilation.problem import Problem
 from epitide.assimilation.settings import FilterSettings
@@ -65,6 +67,10 @@ class Task:
             for one in problem.observations
         ]
         return replace(problem, observations=observations)
+
+    def filter(self, seed: int) -> Filter:
+        random = generator(seed, smoothing=False)
+        return new_filter(self.problem(smoothing=False), self.settings, random)
 
 
 def generator(seed: int, smoothing: bool) -> np.random.Generator:

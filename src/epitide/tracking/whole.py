@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from epitide.arrays import Floats
+from epitide.assimilation.filter import days_at_once
 from epitide.tracking.estimates import STATISTICS, significant, statistics
 from epitide.tracking.latest import Latest
 from epitide.tracking.resuming import Arrays
@@ -19,7 +20,11 @@ def part_of_whole(latest: Latest) -> Arrays:
     problem = latest.problem
     if not problem.counts_people:
         return {}
-    rt = problem.dynamics.rt(latest.smoothed.ensembles[:, :, :_DRAWS], range(problem.days))
+    ensembles, at_once = latest.smoothed.ensembles[:, :, :_DRAWS], days_at_once(_DRAWS)
+    spans = (
+        range(problem.days)[first : first + at_once] for first in range(0, problem.days, at_once)
+    )
+    rt = np.vstack([problem.dynamics.rt(ensembles[:, d.start : d.stop], d) for d in spans])
     return {
         "whole_first": problem.dates[0].astype(np.int64),
         "whole_rt": rt.clip(0, 1e4).astype(np.float16),

@@ -15,14 +15,13 @@ _NUDGE = 0.01
 _LEAST_ELASTICITY = 0.3  # a parameter with less hold on Rt is not what drives transmission
 
 
-def excess_growth(tracker: EnsembleKalmanFilter) -> Floats:
-    """Return what to take off the ensemble so that no member's Rt is above 1.
+def excess_growth(tracker: EnsembleKalmanFilter, ensemble: Floats) -> Floats:
+    """Return what to take off the tracker's members so that no member's Rt is above 1.
 
     Parameters that drift with no usual value share the change, each as far as it is free to drift.
     One that reverts is left to that.
     """
-    drift, ensemble = tracker.drift, tracker.state.ensemble
-    excess = np.zeros_like(ensemble)
+    drift, excess = tracker.drift, np.zeros_like(ensemble)
     if not tracker.problem.dynamics.infected_rows:
         return excess
     rows, sd = drift.rows[drift.reversion == 0], drift.sd[drift.reversion == 0]

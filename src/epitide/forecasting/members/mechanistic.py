@@ -1,7 +1,6 @@
 """The mechanistic member: track a model over the recent data, then let its ensemble run on."""
 
 from collections.abc import Iterator
-from copy import copy
 from dataclasses import replace
 
 import numpy as np
@@ -55,12 +54,15 @@ class MechanisticMember:
         rows, state = problem.dynamics.report_rows, self.tracker.state
         self._origins = origin_days(round_inputs, problem.dates[0])
         self._earlier: dict[int, Floats] = {}
-        filtered = []
-        for day in self.tracker.run():
-            filtered.append(state.ensemble[rows].mean(axis=1))
-            if keeps_record and (days_on := reach(self._origins, day, problem.days)):
-                self._earlier[day] = self._run_on(days_on, _RECORD_MEMBERS)
-        self._filtered = np.array(filtered)
+        filtered, before = [], range(problem.days if keeps_record else 0)
+        reaches = {
+            day: days_on for day in before if (days_on := reach(self._origins, day, problem.days))
+        }
+        for analyses in self.tracker.run([day + 1 for day in reaches]):
+            filtered.append(analyses[rows].mean(axis=2).T)
+            if days_on := reaches.get(state.day - 1, 0):
+                self._earlier[state.day - 1] = self._run_on(days_on, _RECORD_MEMBERS)
+        self._filtered = np.concatenate(filtered)
         if smooths and learns_drift(problem, settings):
             # A filter lags a turn, so go on from the smoother's last day, as `track` reports it.
             whole, self._complete = self._problem(smoothing=True)
@@ -158,19 +160,14 @@ class MechanisticMember:
 
     def _run_on(self, days_on: int, members: int) -> Floats:
         """Return expected reports from the filter's last day on: (days, observations, members)."""
-        ahead, fading = copy(self.tracker), self._fading
-        ensemble = ahead.state.ensemble[:, :members].copy()
-        state = ahead.state = replace(ahead.state, ensemble=ensemble, streaks=[])
-        excess = excess_growth(ahead)
-        rows = ahead.problem.dynamics.report_rows
-        closes = np.stack([one.closes for one in self._complete], axis=1)
-        expected = [state.ensemble[rows]]
-        for _ in range(days_on):
-            state.ensemble -= fading * excess
-            excess *= 1 - fading
-            ahead.forecast(closes[state.day - 1])
-            expected.append(state.ensemble[rows])
-        return np.asarray(np.exp(expected))
+        tracker, rows = self.tracker, self.tracker.problem.dynamics.report_rows
+        ensemble = tracker.state.ensemble[:, :members].copy()
+        excess = excess_growth(tracker, ensemble)[: tracker.drift.rows.max(initial=-1) + 1]
+        fading = self._fading * (1 - self._fading) ** np.arange(days_on)
+        opens = np.stack([np.append(True, one.closes) for one in self._complete], axis=1)
+        today = ensemble[rows, None]
+        ahead = tracker.project(ensemble, opens, -fading[:, None] * excess[:, None])
+        return np.exp(np.hstack([today, ahead[rows]])).transpose(1, 0, 2)
 
 
 def _with_revisions(

@@ -1,0 +1,123 @@
+"""The renewal equation's day, compiled."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from epitide.arrays import Flags, Floats
+from epitide.dynamics.draws import stretch
+from epitide.dynamics.renewal_rows import GAP, INFECTIONS, LOG_R0, LOG_SCALE, REPORTS, SUSCEPTIBLE
+from epitide.dynamics.transmission import BACKGROUND, FEWEST_SUSCEPTIBLE, Overdispersion
+from epitide.engine.elementary import exp, log
+from epitide.engine.jit import helper
+
+DRAWS = 4  # stretches a day
+RATE, COUNT, SPREADING, _SUM, _OWN_SUM = range(5)  # the rows of `today`
+
+_SEEDING_SPREAD = 1.2  # of the first day's infections, which may have seeded the outbreak
+
+
+class RenewalDay(NamedTuple):
+    """`kernels` has each member's own generation interval, if that is uncertain.
+
+    `delays`, `reported` and `scaled` are as in `RenewalSeries`, for each observation.
+    `population` is infinite if it cannot run out. `today` is scratch.
+    """
+
+    generation: Floats
+    kernels: Floats
+    delays: Floats
+    reported: Floats
+    scaled: Flags
+    imported: Floats
+    population: float
+    noise: Overdispersion
+    today: Floats
+
+
+@helper
+def step(
+    parts: RenewalDay, ensemble: Floats, day: int, opens: Flags, sample: Floats, places: Floats
+) -> int:
+    expect(parts, ensemble, day, sample[stretch(sample, places[3], ensemble.shape[1]) :])
+    today, (chance, daily, individual) = parts.today, parts.noise
+    for row in range(3):  # each is lognormal about the one before, as in `Overdispersion.draw`
+        mean, draws = (
+            today[max(row - 1, 0)],
+            sample[stretch(sample, places[row], ensemble.shape[1]) :],
+        )
+        steady = daily if row == RATE else 0.0
+        fading = (max(chance - 1, 0.0), min(chance, 1.0), individual)[row]
+        for m in range(len(mean) if steady + fading > 0 else 0):
+            people = max(mean[m], 1.0) if row == SPREADING else mean[m] + 1
+            spread = log(1 + steady + fading / people * (mean[m] / people if row == COUNT else 1.0))
+            today[_SUM, m] = exp(np.sqrt(abs(spread)) * draws[m] - spread / 2)
+        for m in range(len(mean)):
+            today[_OWN_SUM, m] = mean[m] * (today[_SUM, m] if steady + fading > 0 else 1.0)
+        for m in range(len(mean)):
+            today[row, m] = today[_OWN_SUM, m]
+    record(parts, ensemble, day, opens)
+    return -1
+
+
+@helper
+def expect(parts: RenewalDay, ensemble: Floats, day: int, seeding: Floats) -> None:
+    """Set the rate of infection to what is expected, and the ensemble's Rt."""
+    today, lags, members = parts.today, len(parts.generation), ensemble.shape[1]
+    force, own = today[_SUM], today[_OWN_SUM]
+    for m in range(members):
+        force[m] = own[m] = 0.0
+    for lag in range(lags):
+        logs, share = ensemble[len(ensemble) - lags + lag], parts.generation[lag]
+        for m in range(members):
+            today[COUNT, m] = exp(logs[m])
+            force[m] += share * today[COUNT, m]
+        for m in range(members if len(parts.kernels) else 0):
+            own[m] += parts.kernels[lag, m] * today[COUNT, m]
+    seeds = _SEEDING_SPREAD if day == 0 else 0.0
+    for m in range(members):
+        share = min(ensemble[SUSCEPTIBLE, m], 0.0)
+        expected = exp(min(ensemble[LOG_R0, m], 10.0) + share) * force[m] + BACKGROUND
+        most = min(exp(share) * parts.population, 1e15)
+        today[RATE, m] = min(expected * exp(seeds * seeding[m]), most)
+    for m in range(members):
+        ensemble[GAP, m] = min(ensemble[SUSCEPTIBLE, m], 0.0)
+    for m in range(members if len(parts.kernels) else 0):
+        ensemble[GAP, m] += log(force[m] / own[m])
+
+
+@helper
+def record(parts: RenewalDay, ensemble: Floats, day: int, opens: Flags) -> None:
+    """Write the day's rate, infections and infectiousness into the ensemble."""
+    today, members, waiting = parts.today, ensemble.shape[1], parts.delays.shape[1] - 1
+    reportable, total = REPORTS + len(opens), today[_SUM]
+    # A report has Poisson noise of its own, so it follows the rate and not the count.
+    for series in range(len(opens)):
+        share = parts.delays[series, 0] * parts.reported[series, waiting + day]
+        for m in range(members):
+            total[m] = share * today[RATE, m]
+        for lag in range(1, waiting + 1):
+            logs = ensemble[reportable + lag - 1]
+            share = parts.delays[series, lag] * parts.reported[series, waiting + day - lag]
+            for m in range(members if share > 0 else 0):
+                total[m] += share * exp(logs[m])
+        report = ensemble[REPORTS + series]
+        for m in range(members if parts.scaled[series] else 0):
+            total[m] *= exp(ensemble[LOG_SCALE, m])
+        for m in range(0 if opens[series] else members):
+            total[m] += exp(report[m])
+        for m in range(members):
+            report[m] = log(total[m])
+    for row in range(len(ensemble) - 1, reportable, -1):
+        older, newer = ensemble[row], ensemble[row - 1]
+        for m in range(members):
+            older[m] = newer[m]
+    for m in range(members if parts.population < np.inf else 0):
+        left = exp(min(ensemble[SUSCEPTIBLE, m], 0.0)) - today[COUNT, m] / parts.population
+        ensemble[SUSCEPTIBLE, m] = log(max(left, FEWEST_SUSCEPTIBLE))
+    for source in range(RATE if waiting else COUNT, 3):
+        logs = ensemble[(reportable + 0, np.int64(INFECTIONS), reportable + waiting)[source]]
+        added = parts.imported[day] if source == SPREADING else 0.0
+        least = 1e-300 if source == RATE else BACKGROUND
+        for m in range(members):
+            logs[m] = log(max(today[source, m] + added, least))
