@@ -10,6 +10,7 @@ from epitide.assimilation.drift import Drift
 from epitide.assimilation.problem import Problem
 from epitide.assimilation.record import FilterState, Record, Reports
 from epitide.assimilation.settings import FilterSettings
+from epitide.engine.simd import aligned
 
 _DRAWS_AT_ONCE = 16_000  # of one row; what is computed from them then stays in the cache
 
@@ -33,7 +34,8 @@ class Filter(ABC):
         dynamics = problem.dynamics
         self.problem, self.settings, self.draws = problem, settings, settings.members
         self.drift = Drift.of(dynamics.unknowns, dynamics.centres, settings.safeguards)
-        ensemble = dynamics.start(settings.members, random)
+        ensemble = aligned(dynamics.size, settings.members)
+        ensemble[:] = dynamics.start(settings.members, random)
         self.state = FilterState(ensemble, 0, random, np.zeros(len(problem.observations)))
         self.record, self.reports = Record(problem), Reports.of(problem)
 
@@ -46,7 +48,7 @@ class Filter(ABC):
         while (first := self.state.day) < self.problem.days:
             ends = first + days_at_once(members), self.problem.days, *stops
             days = min(end for end in ends if end > first) - first
-            analyses = np.empty((self.problem.dynamics.shown, days, members))
+            analyses = aligned(self.problem.dynamics.shown, days, members)
             self.filter(analyses)
             yield analyses
 

@@ -98,7 +98,7 @@ class LinearPosterior:
 
     def room_for(self, members: int) -> LinearDraws:
         steps = self._steps
-        kept = np.empty((len(steps.matrices), len(steps.kept), members))
+        kept = simd.aligned(len(steps.matrices), len(steps.kept), members)
         return LinearDraws(np.empty((len(steps.start) - 1, members)), kept)
 
     def draw(

@@ -16,9 +16,11 @@ from epitide.assimilation.problem import Problem
 from epitide.assimilation.record import OUTLIER
 from epitide.assimilation.settings import FilterSettings
 from epitide.dynamics.linear import LinearDraws, Linearisation, LinearModel, LinearNoise, Rungs
+from epitide.engine.program import LANES
+from epitide.engine.simd import aligned
 from epitide.errors import ModelError
 
-_FEWEST_MEMBERS, _MEMBERS_A_ROW = 128, 6
+_FEWEST_MEMBERS, _MEMBERS_A_ROW = 64, 6
 _FIRST_SPEED = 1.5  # a quick drift lags less, so the model is linearised nearer to the truth
 _NUMBERS_AT_ONCE = 100_000  # of the members that wait to be regressed, to stay in the cache
 _WORST_SQUARE = 25.0  # of a residual, in a pilot's misfit
@@ -41,7 +43,8 @@ class PilotLinearisation(Linearisation):
     ) -> None:
         dynamics, self._problem, self._random = problem.dynamics, problem, random
         members = max(members, _FEWEST_MEMBERS, _MEMBERS_A_ROW * dynamics.size)
-        self._settings = replace(settings, members=members, inflation=1.0)
+        whole_blocks = -(-members // LANES) * LANES  # which cost the solver no more
+        self._settings = replace(settings, members=whole_blocks, inflation=1.0)
         unknowns = np.array([unknown.row for unknown in dynamics.unknowns], np.int64)
         causes = np.array(dynamics.causes(problem.reported), np.int64)
         self._reports = np.take(dynamics.report_rows, problem.reported)
@@ -70,7 +73,7 @@ class PilotLinearisation(Linearisation):
 
     def ensembles(self, draws: LinearDraws, noise: Rungs) -> tuple[Floats, Floats]:
         steps = self._steps
-        found = np.empty((*steps.mean.shape, draws.kept.shape[2]))
+        found = aligned(*steps.mean.shape, draws.kept.shape[2])
         fill_rows(draws.kept, self._rows, steps, found)
         strayed = count_strays(found, steps.mean, _TRUSTED + _TRUSTED_SDS * steps.sd, _FURTHEST)
         if strayed >= _UNTRUSTED_DAYS * len(found):
@@ -86,7 +89,7 @@ class PilotLinearisation(Linearisation):
         at_once = max(_NUMBERS_AT_ONCE // (2 * size * members), 1)
         for day in range(0, len(steering), at_once):
             own = steering[day : day + at_once].T[:, :, None].copy()
-            pairs = np.empty((2 * size, own.shape[1], members))
+            pairs = aligned(2 * size, own.shape[1], members)
             pilot.advance(own.shape[1], Trace(pairs[:size], pairs[size:], steering=own))
             steps.fill(self._rows, day, pairs)
         (causes, moved, state, _), days = self._rows, self._problem.days

@@ -6,8 +6,8 @@ import numpy as np
 
 from epitide.arrays import Floats, Integers
 from epitide.assimilation.regression import centre, take_out
+from epitide.engine import simd
 from epitide.engine.jit import jit
-from epitide.engine.simd import padded
 
 _RIDGE = 1e-4  # on correlations; rows such as a stock and its report are all but the same
 
@@ -57,7 +57,7 @@ class PilotSteps(NamedTuple):
             pairs[rows.others, 0] = 0
         of_moved = np.append(rows.causes, size + rows.moved)
         of_others = np.concatenate([size + rows.causes, rows.others, size + rows.others])
-        work = np.empty((2 * size + 2, padded(members + 2 * size)))
+        work = simd.empty(2 * size + 2, members + 2 * size)
         _fill_steps(pairs, first, of_moved, of_others, self, work)
 
 

@@ -3,8 +3,6 @@
 import math
 from typing import NamedTuple, Self
 
-import numpy as np
-
 from epitide.arrays import Floats
 from epitide.assimilation import kalman
 from epitide.assimilation.record import (
@@ -26,6 +24,7 @@ from epitide.assimilation.regression import centre, take_out
 from epitide.assimilation.settings import Safeguards
 from epitide.engine.calling import call_family
 from epitide.engine.jit import helper
+from epitide.engine.simd import aligned
 
 
 class QualityControl(NamedTuple):
@@ -40,7 +39,7 @@ class QualityControl(NamedTuple):
     @classmethod
     def of(cls, reports: Reports, guards: Safeguards, state: FilterState, record: Record) -> Self:
         rows, members = state.ensemble.shape
-        return cls(reports, guards, state.streaks, record.table, np.empty((rows + 2, members)))
+        return cls(reports, guards, state.streaks, record.table, aligned(rows + 2, members))
 
 
 @helper

@@ -25,6 +25,7 @@ from epitide.errors import ModelError
 
 _TEMPERING, _EXPLORING = 0.5, 0.1  # of the posterior from which rungs are proposed
 _MIRRORED = 0.2  # the share of sweeps that also propose the mirror of the noise
+_LONG_DAYS = 300  # so many say much of walks and noise, which then move on every other sweep
 _DRAWS_FOR_NOISE = 7  # uniforms that the moves of noise may take in a sweep
 _CACHE_BYTES = 40e6
 
@@ -103,11 +104,12 @@ class Sampler:
         slots, rates = (sweeps, len(jumps.slots)), (sweeps, len(jumps.log_empty))
         draws = random.random(slots), random.standard_normal(slots), random.gumbel(size=rates)
         uniforms = iter(random.random(sweeps * (2 * len(self.walks) + _DRAWS_FOR_NOISE)).tolist())
-        for own in np.hstack(draws):
+        for sweep, own in enumerate(np.hstack(draws)):
             here = self.walks + self.noise
             fit, self._rate = self.posterior.sweep(self.hypothesis(here), jumps, self._rate, own)
             self._scores = {here: self._with_prior(here, fit)}
-            self._draw_walks_and_noise(uniforms)
+            if len(self.changes) < _LONG_DAYS or sweep % 2:
+                self._draw_walks_and_noise(uniforms)
             yield
 
     def _log_posterior(self, rungs: Rungs) -> float:

@@ -1,7 +1,9 @@
 """What all the data say of each day."""
 
+import math
 from collections import Counter
 from dataclasses import dataclass
+from operator import getitem
 
 import numpy as np
 
@@ -109,7 +111,7 @@ def _sample(
     for sweep, _ in enumerate(sampler.run(sweeps)):
         changes[sweep] = sampler.changes
         visited.append(sampler.walks + sampler.noise)
-    noise = Counter(rungs[len(sampler.walks) :] for rungs in visited).most_common(1)[0][0]
+    noise = _most_typical([rungs[len(sampler.walks) :] for rungs in visited])
     held = (np.abs(changes[:, :, -2 * series :]) > 1e-6).mean(axis=0)
 
     # Members with the same walks and noise share their gains, and so are drawn together.
@@ -143,6 +145,12 @@ def _find_reference(linearisation: Linearisation, sampler: Sampler, series: int)
             raise ModelError("The model's linear stand-in is unstable.")
         linearisation.recentre(mean, changes[:, -2 * series : -series])
         sampler.start_afresh()
+
+
+def _most_typical(visited: list[Rungs]) -> Rungs:
+    """The visit whose rungs are each the commonest. Whole sets seldom repeat enough to count."""
+    counts = [Counter(ladder) for ladder in zip(*visited, strict=True)]
+    return max(dict.fromkeys(visited), key=lambda rungs: math.prod(map(getitem, counts, rungs)))
 
 
 def _verdicts(problem: Problem, held: Floats) -> Floats:

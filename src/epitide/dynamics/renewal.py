@@ -32,6 +32,7 @@ from epitide.dynamics.transmission import (
 )
 from epitide.dynamics.unknowns import Unknown
 from epitide.engine.jit import from_python
+from epitide.engine.simd import aligned
 from epitide.errors import ModelError
 from epitide.model.renewal import MEAN, R0, SD, WASTEWATER, RenewalModel, scale_name
 from epitide.observation.model import ObservationModel
@@ -201,7 +202,7 @@ class Renewal(Dynamics):
             transmission.generation, self._kernels, np.array([one.delay for one in series]),
             np.array([one.reported for one in series]), np.array([one.is_scaled for one in series]),
             transmission.imported, float(self.population or np.inf),
-            Overdispersion(*map(float, sizes)), np.empty((5, members)),
+            Overdispersion(*map(float, sizes)), aligned(5, members),
         )  # fmt: skip
 
     def _as_series(self, observations: Sequence[ObservationModel]) -> list[RenewalSeries]:

@@ -9,6 +9,7 @@ import numpy as np
 from numba.extending import intrinsic
 
 from epitide.arrays import Floats, Integers
+from epitide.engine import simd
 from epitide.engine.calling import KERNEL
 from epitide.engine.codegen import buffer_rows, write_kernel
 from epitide.engine.jit import callback
@@ -19,8 +20,6 @@ from epitide.model.expression import rewrite, walk
 from epitide.model.system import OUTSIDE, System
 
 Method: TypeAlias = Callable[[Equations], Stores]
-
-_ALIGNMENT = 64  # bytes in a cache line and in the widest vector register
 
 
 @dataclass(frozen=True)
@@ -36,10 +35,7 @@ class Kernel:
 
     def buffer(self) -> Floats:
         """Return a new work buffer."""
-        size = self.rows * LANES
-        memory = np.zeros(size + _ALIGNMENT // 8)
-        first = -memory.__array_interface__["data"][0] % _ALIGNMENT // 8
-        return memory[first : first + size]
+        return simd.zeros(self.rows * LANES)
 
 
 _compiled: dict[object, tuple[Any, Layout, int, Integers]] = {}

@@ -5,6 +5,7 @@ their time on checks and remainders. Rows padded to whole vectors need neither. 
 and none may be negative.
 """
 
+import ctypes
 import math
 import operator
 from collections.abc import Callable
@@ -51,9 +52,13 @@ def zeros(*shape: int) -> Floats:
 
 def empty(*shape: int) -> Floats:
     """The same, with any values."""
-    shape = (*shape[:-1], padded(shape[-1]))
+    return aligned(*shape[:-1], padded(shape[-1]))
+
+
+def aligned(*shape: int) -> Floats:
+    """An array with any values that begins a line of the cache, and has a vector to spare."""
     room = np.empty(math.prod(shape) + 2 * WIDTH)
-    first = -room.__array_interface__["data"][0] % _BYTES // 8
+    first = -ctypes.addressof(ctypes.c_char.from_buffer(room.data)) % _BYTES // 8
     return room[first : first + math.prod(shape)].reshape(shape)
 
 

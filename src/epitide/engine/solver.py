@@ -11,6 +11,7 @@ from epitide.engine import runge_kutta, stepper
 from epitide.engine.failures import explain
 from epitide.engine.kernel import Kernel, compile_kernel
 from epitide.engine.program import LANES, Layout
+from epitide.engine.simd import aligned
 from epitide.errors import ModelError
 from epitide.model.schedule import Schedule, declared_schedule
 from epitide.model.system import System
@@ -93,7 +94,7 @@ class Solver:
         """Set up once what `advance` does on each call, for compiled code that steps by the day."""
         kernel, layout = self.kernel, self.kernel.layout
         state, values = (
-            np.empty((n, members)) for n in (layout.states, layout.out - layout.parameters)
+            aligned(n, members) for n in (layout.states, layout.out - layout.parameters)
         )
         check_shapes(kernel, state.shape, values.shape, schedule)
         return Daily(
@@ -195,10 +196,10 @@ def new_outputs(
     layout: Layout, members: int, days: int, keep: Kept
 ) -> tuple[Floats, Floats, Floats, Floats]:
     return (
-        np.empty((1, layout.states, members)),
-        np.empty((days if "states" in keep else 0, layout.states, members)),
-        np.empty((days if "flows" in keep else 0, layout.flows, members)),
-        np.empty((days if "observations" in keep else 0, layout.observations, members)),
+        aligned(1, layout.states, members),
+        aligned(days if "states" in keep else 0, layout.states, members),
+        aligned(days if "flows" in keep else 0, layout.flows, members),
+        aligned(days if "observations" in keep else 0, layout.observations, members),
     )
 
 

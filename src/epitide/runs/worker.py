@@ -7,6 +7,7 @@ import threading
 import time
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import cache
 from pathlib import Path
 from typing import Any, Generic, TypeVar
 
@@ -26,8 +27,20 @@ class Call(Generic[Item, Value]):
     item: Item
 
     def __call__(self) -> Value:
+        _keep_freed_memory()
         with _BLAS.one_thread():
             return self.function(self.item)
+
+
+@cache
+def _keep_freed_memory() -> None:
+    """Spare each region thousands of page faults.
+
+    glibc hands memory back to the system unless it has once seen a larger block freed.
+    """
+    import numpy as np
+
+    np.empty(16_000_000, np.uint8)
 
 
 class _Blas:

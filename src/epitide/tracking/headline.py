@@ -6,12 +6,13 @@ import numpy as np
 
 from epitide.arrays import Floats, PlainTable
 from epitide.assimilation.problem import Problem
+from epitide.data.calendars import DAY, WEEK
 from epitide.data.series import Series
 from epitide.observation.model import daily_counts
 from epitide.tracking.cori import cori_estimates
 
 _MEMBERS_FOR_GROWTH = 200  # each needs an eigenvalue problem solved
-_COARSE_GENERATIONS, _WEEK = 1.5, 7  # reports further apart than both say little of Rt on a day
+_COARSE_GENERATIONS = 1.5  # reports further apart than this and a week say little of Rt on a day
 _INTERVAL = (0.5, 0.025, 0.975)
 
 
@@ -36,7 +37,7 @@ def headline(problem: Problem, ensemble: Floats) -> dict[str, Any]:
     if np.isfinite(mean):
         unseen = min(round(mean + _reporting_days(problem)), problem.days)
         rounded["uncertain_from"] = problem.dates[-max(unseen, 1)].item()
-        if (apart := _days_apart(problem)) > max(_COARSE_GENERATIONS * mean, _WEEK):
+        if (apart := _days_apart(problem)) > max(_COARSE_GENERATIONS * mean, WEEK):
             rounded["days_between_reports"] = apart
     return rounded
 
@@ -61,7 +62,7 @@ def cori_table(
         arrivals = np.interp(dates, imported.dates.astype(np.int64), imported.values)
     table = cori_estimates(problem.dates[days], daily, interval, imported=arrivals)
     # At first the cases that came before the data are missing, which inflates the estimate.
-    settled = table["date"] >= problem.dates[days][0] + int(2 * generation_days)
+    settled = table["date"] >= problem.dates[days][0] + int(2 * generation_days) * DAY
     return {
         name: (each if name == "date" else each.round(6))[settled] for name, each in table.items()
     }

@@ -16,6 +16,7 @@ from epitide.assimilation.filter import Filter
 from epitide.assimilation.problem import Problem
 from epitide.assimilation.record import FilterState
 from epitide.assimilation.settings import FilterSettings, Safeguards
+from epitide.data.calendars import DAY
 from epitide.tracking.task import Task
 
 # Raise this when the filter's arithmetic changes, so that two versions are never spliced unsaid.
@@ -112,7 +113,7 @@ class FilterCheckpoints:
 
     def _revised(self, saved: Arrays, shared: int, changed: Integers) -> list[str]:
         filter, problem = self._filter, self._filter.problem
-        again = f"the filter went back to {problem.dates[0] + filter.state.day}"
+        again = f"the filter went back to {problem.dates[0] + filter.state.day * DAY}"
         now = np.array([one.published(one.observed)[:shared] for one in problem.observations])
         then = saved["resume_observed"][:, :shared]
         revised = np.flatnonzero(~np.isclose(now, then, 1e-12, 0, equal_nan=True).all(axis=0))

@@ -6,6 +6,7 @@ import numpy as np
 
 from epitide.arrays import Floats
 from epitide.assimilation.problem import Problem
+from epitide.data.calendars import DAY
 
 _LEVELS = {"": 0.5, "_lower": 0.025, "_upper": 0.975}
 _FURTHEST_DAYS = 365  # beyond the data, that a takeover is dated
@@ -41,6 +42,6 @@ def takeover_summary(problem: Problem, ensembles: Floats) -> dict[str, Any]:
         summary |= {
             f"growth_advantage{suffix}": round(float(np.quantile(advantage, level)), 6),
             f"rt_ratio{suffix}": round(float(np.quantile(ratio, level)), 6),
-            f"takeover{suffix}": (problem.dates[0] + when).item() if dated else None,
+            f"takeover{suffix}": (problem.dates[0] + when * DAY).item() if dated else None,
         }
     return {"variant": summary}

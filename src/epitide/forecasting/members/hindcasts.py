@@ -9,7 +9,7 @@ from epitide.data.calendars import periods_after
 from epitide.forecasting.members.base import Forecasts
 from epitide.forecasting.members.inputs import ForecastInputs, Target
 from epitide.forecasting.members.record import RECORD_LEADS
-from epitide.forecasting.patterns.weekdays import WEEK
+from epitide.data.calendars import WEEK
 from epitide.observation.model import ObservationModel
 
 _SETTLING_DAYS = 14  # a filter forecasts badly until it has forgotten its start

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from epitide.arrays import Floats
-from epitide.data.calendars import WEEK as WEEK
+from epitide.data.calendars import WEEK
 from epitide.forecasting.patterns.arithmetic import change
 from epitide.forecasting.patterns.history import History
 
