@@ -1,17 +1,14 @@
-"""`track --pool` against separate runs: accuracy on simulated truth, Japan's scores, and cost."""
+"""`track --pool` against separate runs: accuracy on simulated truth, and Japan's scores."""
 
 import os
-import tempfile
 from collections.abc import Iterator
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
 from scipy import stats
 
 import epitide
-from benchmarks.harness import EPITIDE, Row, run_command, under, within
-from benchmarks.regions import POPULATION, simulated_counties
+from benchmarks.harness import Row
 
 GENERATION = "gamma:4.7,2.9"
 _SETTLING = 14  # days at the start that are not scored
@@ -41,20 +38,6 @@ def measure(quick: bool) -> Iterator[Row]:
             "Japan's prefectures pooled: one-step-ahead WIS", f"{pooled:.3f}",
             f"separate: {alone:.3f}", f"{pooled / alone:.3f}", "< 1", pooled < alone,
         )  # fmt: skip
-    yield from cost(4 if quick else 300)
-
-
-def cost(regions: int) -> Iterator[Row]:
-    with tempfile.TemporaryDirectory() as name:
-        file = Path(name) / "counties.csv"
-        simulated_counties(regions).to_csv(file, index=False)
-        command = [*EPITIDE, "track", file, "--model", "seir", "--population", POPULATION]
-        command += ["--jobs", 1, "--out", Path(name) / "out"]
-        run_command([*command, "--region", "County 0", "--no-report"])  # compiles the kernel
-        alone, pooled = run_command(command), run_command([*command, "--pool"])
-    work = f"`track --pool`, {regions:,} regions × 365 days"
-    yield within(work, pooled.seconds, "separate", alone.seconds, at_most=2)
-    yield under(f"{work}, memory", pooled.megabytes, "MB", at_most=2000)
 
 
 def simulated(

@@ -26,20 +26,23 @@ def measure(quick: bool) -> Iterator[Row]:
         if estimates != estimates_checksum(folder):
             raise AssertionError("One core and two gave different estimates.")
         large = track(folder, many, jobs=2)
+        pooled = track(folder, many, "--pool", jobs=2)
 
     small, work = (f"`track`, {count:,} regions × {DAYS} days, two cores" for count in (few, many))
     yield faster(small, on_two.seconds, "one core", on_one.seconds, at_least=1.7)
     yield within(work, large.seconds, f"{few} regions", on_two.seconds, at_most=11)
     yield under(work, large.seconds, "s", at_most=300)
+    yield within(f"{work}, `--pool`", pooled.seconds, "unpooled", large.seconds, at_most=2)
+    yield under(f"{work}, `--pool`, memory of all processes", pooled.megabytes, "MB", at_most=2000)
     yield under(f"{small}, memory of all processes", on_two.megabytes, "MB")
     yield under(f"{work}, memory of all processes", large.megabytes, "MB", at_most=2000)
 
 
-def track(folder: Path, regions: int, *, jobs: int) -> Usage:
+def track(folder: Path, regions: int, *flags: str, jobs: int) -> Usage:
     file = folder / f"{regions}.csv"
     simulated_counties(regions).to_csv(file, index=False)
     command = [*EPITIDE, "track", file, "--model", "seir", "--population", POPULATION]
-    return run_command([*command, "--jobs", jobs, "--out", folder / "out"])
+    return run_command([*command, *flags, "--jobs", jobs, "--out", folder / "out"])
 
 
 def estimates_checksum(folder: Path) -> str:

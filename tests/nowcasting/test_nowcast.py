@@ -95,7 +95,7 @@ def test_one_huge_correction_is_not_expected_again():
 
 
 def test_too_little_history_is_said_and_a_given_delay_takes_its_place(simulate):
-    assert "do not go back far enough" in epitide.nowcast(simulate(days=7).wide()).warnings[0]
+    assert "do not go back far enough" in str(epitide.nowcast(simulate(days=7).wide()).warnings)
     reports = simulate(mean=500)
     counts = reports.incremental().groupby("reference_date", as_index=False)["cases"].sum()
     with pytest.raises(epitide.DataError, match="--incomplete gamma"):

@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from epitide.assimilation.particles import count_moments, find_ancestors, resample
+from epitide.assimilation.particle_smoother import FixedLagSmoother
+from epitide.assimilation.particles import count_moments, resample
 
 
 @pytest.mark.parametrize("uniform", [1e-9, 0.4, 1 - 1e-9])
@@ -28,8 +29,17 @@ def test_the_matched_lognormal_has_the_counts_mean_and_variance():
     assert matched.stats() == pytest.approx((counts.mean(), counts.var()), rel=1e-11)
 
 
-def test_ancestors_are_those_found_by_going_back_a_day_at_a_time():
-    parents = np.random.default_rng(0).integers(9, size=(23, 9))
-    ring, line = np.roll(parents[-6:], 23, axis=0), np.arange(0, 9, 2)
-    find_ancestors(ring, 22, 19, line)
-    np.testing.assert_array_equal(line, parents[20][parents[21][parents[22, ::2]]])
+@pytest.mark.parametrize("days", [1, 32, 33, 50])
+def test_a_days_particles_are_the_ancestors_of_those_some_weeks_later(days):
+    random, places = np.random.default_rng(0), np.arange(0, 9, 2)
+    ensembles = random.random((days, 2, 9))
+    parents = [random.permutation(9) for _ in range(days)]
+    smoother = FixedLagSmoother(2, days, places)
+    for each in zip(ensembles, parents, strict=True):
+        smoother.add(*each)
+    found = smoother.finish()
+    for day in range(days):
+        line = places
+        for later in range(min(day // 7 * 7 + 31, days - 1), day, -1):
+            line = parents[later][line]
+        np.testing.assert_array_equal(found[:, day], ensembles[day][:, line])

@@ -76,9 +76,11 @@ def test_a_constant_rt_has_the_poisson_posterior():
 
 def test_noise_in_transmission_is_told_from_noise_in_reporting():
     steady = np.full(DAYS, 1.03)
-    spreading = track(infections(steady, 2000, size=15)).summary
-    assert spreading["overdispersion"]["daily"] == pytest.approx(1 / 15, rel=0.6)
-    assert spreading["dispersion"]["cases"] < 0.02
+    # The chain moves slowly between the two, so one run may share the noise out.
+    runs = [track(infections(steady, 2000, size=15), seed=seed).summary for seed in range(5)]
+    daily = np.median([run["overdispersion"]["daily"] for run in runs])
+    assert daily == pytest.approx(1 / 15, rel=0.3)
+    assert np.median([run["dispersion"]["cases"] for run in runs]) < 0.02
     mean = infections(steady, 2000)
     reported = track(np.random.default_rng(0).negative_binomial(15, 15 / (15 + mean))).summary
     assert reported["dispersion"]["cases"] == pytest.approx(1 / 15, rel=0.6)

@@ -13,7 +13,7 @@ import numpy as np
 from epitide.arrays import Floats
 from epitide.assimilation.jump_candidates import CHANCE, CHANNEL, DURATION, STRETCH, Candidates
 from epitide.assimilation.linear_kalman import Passes, backward, forward
-from epitide.assimilation.linear_steps import Places
+from epitide.assimilation.linear_steps import Sections
 from epitide.engine.elementary import exp
 from epitide.engine.jit import helper, jit
 from epitide.engine.simd import FIRST, WIDTH, item, load, short_loops, store
@@ -50,7 +50,7 @@ class Jumps(NamedTuple):
 
 @jit
 def sweep(
-    at: Places,
+    at: Sections,
     passes: Passes,
     candidates: Candidates,
     jumps: Jumps,
@@ -114,7 +114,7 @@ def sweep(
 
 
 @helper
-def _squares(at: Places, path: Floats) -> float:
+def _squares(at: Sections, path: Floats) -> float:
     short_loops()
     total = 0.0
     for column in range(at.residuals, at.others):

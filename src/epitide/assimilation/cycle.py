@@ -1,17 +1,17 @@
 """The ensemble Kalman filter's loop over days, compiled once for each kind of dynamics."""
 
+import math
 from collections.abc import Callable
 from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from epitide.arrays import Floats
+from epitide.arrays import Floats, Integers
 from epitide.assimilation import kalman
 from epitide.assimilation.drift import Walks, walk
 from epitide.assimilation.quality_control import QualityControl, drift_scale, free_level, screen
 from epitide.assimilation.record import NEW_LEVEL
-from epitide.dynamics.draws import stretch
 from epitide.engine.jit import helper, jit, named_after
 
 _NONE = np.empty((0, 0, 0))
@@ -33,8 +33,8 @@ class Trace(NamedTuple):
 
 
 @cache
-def cycle_for(step: Any) -> Callable[..., int]:
-    """`step` is that of a `CompiledDay`."""
+def cycle_for(step: Any, update: Any) -> Callable[..., int]:
+    """`step` is that of a `CompiledDay`, and `update` is called as `kalman.update` is."""
 
     def cycle(
         ensemble: Floats,
@@ -45,57 +45,58 @@ def cycle_for(step: Any) -> Callable[..., int]:
         inflation: float,
         perturbed: bool,
         sample: Floats,
-        places: Floats,
+        places: Integers,
         trace: Trace,
     ) -> int:
         """Filter a day for each row of `places`. Return -1, or what the dynamics failed with.
 
         A row has two for each observation, one for each drift, and then the dynamics' own.
         """
-        reports, members = control.reports, ensemble.shape[1]
-        count, drifts = len(reports.rows), len(walks.rows)
+        reports, count = control.reports, len(control.reports.rows)
         for done in range(len(places)):
             day, own = first + done, places[done]
-            due = count if day < len(reports.values) else 0
 
+            # The forecast: the parameters drift, and then the dynamics act.
             walk(walks, ensemble, drift_scale(control), sample, own[2 * count :])
             _steer(ensemble, trace.steering, done)
             _copy(ensemble, trace.drifted, done)
-            opens = reports.opens[day]
-            stuck: int = step(dynamics, ensemble, day, opens, sample, own[2 * count + drifts :])
+            of_dynamics = own[2 * count + len(walks.rows) :]
+            stuck: int = step(dynamics, ensemble, day, reports.opens[day], sample, of_dynamics)
             if stuck >= 0:
                 return stuck
             _copy(ensemble, trace.moved, done)
 
-            reported = freed = shifted = False
-            for series in range(due):
-                if reports.values[day, series] == reports.values[day, series]:
-                    if inflation != 1 and not reported:
+            # It is widened where transmission cannot explain a report.
+            due = freed = shifted = 0
+            for series in range(count):
+                if _is_due(reports.values, day, series):
+                    if inflation != 1 and not due:
                         kalman.inflate(ensemble, inflation)
-                    forecast = kalman.moments(ensemble[reports.rows[series]])
-                    draws = sample[stretch(sample, own[series], members) :]
-                    verdict = free_level(control, ensemble, day, series, forecast, draws)
-                    reported, freed, shifted = (
-                        True,
-                        freed or verdict >= 0,
-                        shifted or verdict == NEW_LEVEL,
-                    )
+                    forecast, draws = kalman.moments(ensemble[reports.rows[series]]), own[series]
+                    verdict = free_level(control, ensemble, day, series, forecast, sample[draws:])
+                    due += 1
+                    freed += verdict >= 0
+                    shifted += verdict == NEW_LEVEL
             if freed and not shifted:
                 _copy(ensemble, trace.moved, done)
             _copy(ensemble, trace.forecasts, done)
 
-            for series in range(due):
-                if reports.values[day, series] == reports.values[day, series]:
+            # The analysis: each report in turn.
+            for series in range(count):
+                if _is_due(reports.values, day, series):
                     row, remote = reports.rows[series], reports.remote[series]
                     observed, variance = screen(control, day, series, kalman.moments(ensemble[row]))
-                    errors = sample[stretch(sample, own[count + series], members) :][
-                        : members * perturbed
-                    ]
-                    kalman.update(ensemble, row, observed, variance, errors, remote, control.spare)
+                    errors = sample[own[count + series] :][: ensemble.shape[1] * perturbed]
+                    update(ensemble, row, observed, variance, errors, remote, control.spare)
             _copy(ensemble, trace.analyses, done)
         return -1
 
-    return jit(named_after(step, cycle))
+    return jit(named_after([step, update], cycle))
+
+
+@helper
+def _is_due(values: Floats, day: int, series: int) -> bool:
+    return day < len(values) and not math.isnan(values[day, series])
 
 
 @helper

@@ -8,7 +8,7 @@ import numpy as np
 
 from epitide.arrays import Flags, Floats, Integers
 from epitide.assimilation.settings import Safeguards
-from epitide.dynamics.draws import normal_sample, stretch
+from epitide.dynamics.draws import draw_places, normal_sample
 from epitide.dynamics.unknowns import Unknown
 from epitide.engine.jit import from_python, helper
 
@@ -61,8 +61,9 @@ class Drift:
 
     def step(self, ensemble: Floats, scale: float, random: np.random.Generator) -> None:
         """Move the parameters on by a day, in place."""
-        sample, places = normal_sample(ensemble.shape[1]), random.random(len(self.rows))
-        _walk(self.walks, ensemble, scale, sample, places)
+        members = ensemble.shape[1]
+        places = draw_places(members, random, len(self.rows))
+        _walk(self.walks, ensemble, scale, normal_sample(members), places)
 
 
 class Walks(NamedTuple):
@@ -86,10 +87,10 @@ def _limits(guards: Safeguards, bounded: bool) -> tuple[float, float, float]:
 
 
 @helper
-def walk(walks: Walks, ensemble: Floats, scale: float, sample: Floats, places: Floats) -> None:
+def walk(walks: Walks, ensemble: Floats, scale: float, sample: Floats, places: Integers) -> None:
     members = ensemble.shape[1]
     for index in range(len(walks.rows)):
-        row, draws = walks.rows[index], sample[stretch(sample, places[index], members) :]
+        row, draws = walks.rows[index], sample[places[index] :]
         size = walks.sd[index] * (scale if walks.scaled[index] else 1.0)
         centre = squares = drawn = 0.0
         for m in range(members):

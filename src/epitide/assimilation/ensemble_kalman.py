@@ -5,17 +5,20 @@ from dataclasses import replace
 import numpy as np
 
 from epitide.arrays import Flags, Floats
+from epitide.assimilation import kalman
 from epitide.assimilation.cycle import Trace, cycle_for
 from epitide.assimilation.ensemble_smoother import smooth
 from epitide.assimilation.filter import Filter
 from epitide.assimilation.quality_control import QualityControl
 from epitide.assimilation.record import FilterState, Reports
 from epitide.dynamics.base import ProcessNoise
-from epitide.dynamics.draws import normal_sample
+from epitide.dynamics.draws import draw_places, normal_sample
 
 
 class EnsembleKalmanFilter(Filter):
     """Every row moves by its regression on the expected report (Evensen, 1994)."""
+
+    update = staticmethod(kalman.update)
 
     def filter(self, analyses: Floats) -> None:
         self.advance(analyses.shape[1], Trace(analyses=analyses))
@@ -45,10 +48,11 @@ class EnsembleKalmanFilter(Filter):
         settings, members = self.settings, state.ensemble.shape[1]
         noise = ProcessNoise(settings.safeguards.demographic_noise, settings.parameter_noise)
         day = self.problem.dynamics.day(members, noise)
-        places = state.random.random(
-            (days, 2 * len(reports.rows) + len(self.drift.rows) + day.draws)
-        )
-        stuck = cycle_for(day.step)(
+        if state.day + days >= len(reports.opens):  # compiled code checks no index
+            raise ValueError(f"{days} days from day {state.day} go past the problem's last")
+        each = 2 * len(reports.rows) + len(self.drift.rows) + day.draws
+        places = draw_places(members, state.random, days, each)
+        stuck = cycle_for(day.step, self.update)(
             state.ensemble, state.day, self.drift.walks, day.parts,
             QualityControl.of(reports, settings.safeguards, state, self.record),
             float(settings.inflation), settings.method == "perturbed", normal_sample(members),

@@ -58,4 +58,7 @@ class Filter(ABC):
 
     @abstractmethod
     def smoothed(self) -> Floats:
-        """Finish filtering, and return what all the data say: (rows, days, members)."""
+        """Return what all the data say of each day, shaped (rows, days, draws).
+
+        A Kalman filter must not have begun, and a particle filter must have begun at day 0.
+        """

@@ -6,7 +6,7 @@ import numpy as np
 
 from epitide.arrays import Floats
 from epitide.assimilation.linear_kalman import Passes
-from epitide.assimilation.linear_steps import Places
+from epitide.assimilation.linear_steps import Sections
 from epitide.engine import simd
 from epitide.engine.jit import jit
 from epitide.engine.simd import FIRST, WIDTH, item, load, multiply, short_loops, store
@@ -28,7 +28,7 @@ class Candidates(NamedTuple):
     information: Floats
 
     @classmethod
-    def of(cls, at: Places, passes: Passes, kinds: Floats) -> Self:
+    def of(cls, at: Sections, passes: Passes, kinds: Floats) -> Self:
         days, size = len(passes.filtering), at.drift_shocks - at.state
         stretches = -(-days // STRETCH)
         curvature = np.zeros((len(kinds), stretches * STRETCH))
@@ -47,7 +47,7 @@ class Candidates(NamedTuple):
 
 @jit
 def _find_curvature(
-    at: Places,
+    at: Sections,
     passes: Passes,
     kinds: Floats,
     curvature: Floats,

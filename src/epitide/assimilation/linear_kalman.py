@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from epitide.arrays import Floats
-from epitide.assimilation.linear_steps import LinearDrift, Places, Steps
+from epitide.assimilation.linear_steps import LinearDrift, LinearSteps, Sections
 from epitide.dynamics.linear import LinearNoise
 from epitide.engine.jit import helper, jit
 from epitide.engine.simd import (
@@ -44,7 +44,7 @@ class Passes(NamedTuple):
 
 @jit
 def run_filter(
-    steps: Steps,
+    steps: LinearSteps,
     drift: LinearDrift,
     noise: LinearNoise,
     changes: Floats,
@@ -57,7 +57,7 @@ def run_filter(
     If `filtering` has days, it receives their matrices. `scratch` has room for four.
     """
     short_loops()
-    at, days, size = steps.places, len(changes), steps.start.shape[1]
+    at, days, size = steps.sections, len(changes), steps.start.shape[1]
     covariance, spread, means = scratch[0], scratch[1], scratch[2]
     for i in range(size):
         means[0, at.next_state + i] = steps.start[0, i]
@@ -109,7 +109,7 @@ def run_filter(
 
 
 @jit
-def transpose(at: Places, filtering: Floats, smoothing: Floats) -> None:
+def transpose(at: Sections, filtering: Floats, smoothing: Floats) -> None:
     """Go from the state and the residuals back to as many inputs as `smoothing` has room for.
 
     A residual's square counts against the likelihood.
@@ -125,7 +125,7 @@ def transpose(at: Places, filtering: Floats, smoothing: Floats) -> None:
 
 
 @jit
-def forward(at: Places, passes: Passes, changes: Floats, first: int, end: int) -> None:
+def forward(at: Sections, passes: Passes, changes: Floats, first: int, end: int) -> None:
     """Move the filtered mean along `path` through some days."""
     short_loops()
     path = passes.path
@@ -134,7 +134,7 @@ def forward(at: Places, passes: Passes, changes: Floats, first: int, end: int) -
 
 
 @helper
-def backward(at: Places, passes: Passes, first: int, end: int) -> None:
+def backward(at: Sections, passes: Passes, first: int, end: int) -> None:
     """Take the slope in the state as day `end` begins back through some days."""
     short_loops()
     slopes, matrices, size = passes.slopes, passes.smoothing, at.residuals - at.next_state
@@ -155,7 +155,7 @@ def backward(at: Places, passes: Passes, first: int, end: int) -> None:
 @helper
 def _assemble(
     plain: Floats,
-    at: Places,
+    at: Sections,
     drift: LinearDrift,
     noise: LinearNoise,
     day: int,
@@ -181,7 +181,13 @@ def _assemble(
 
 @helper
 def _move(
-    today: Floats, at: Places, changes: Floats, day: int, before: Floats, after: Floats, width: int
+    today: Floats,
+    at: Sections,
+    changes: Floats,
+    day: int,
+    before: Floats,
+    after: Floats,
+    width: int,
 ) -> None:
     """The outputs of a day with no shocks."""
     short_loops()

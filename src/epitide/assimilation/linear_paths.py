@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from epitide.arrays import Floats, Integers
-from epitide.assimilation.linear_steps import Steps
+from epitide.assimilation.linear_steps import LinearSteps
 from epitide.dynamics.draws import PAIRED_BITS
 from epitide.dynamics.linear import LinearDraws
 from epitide.engine.jit import helper, jit
@@ -36,7 +36,7 @@ class Members(NamedTuple):
 
 @jit
 def draw_paths(
-    steps: Steps,
+    steps: LinearSteps,
     filtering: Floats,
     smoothing: Floats,
     start: Floats,
@@ -50,7 +50,7 @@ def draw_paths(
     `inputs` is scratch for each day's and one more, each with room for the residuals below it.
     """
     short_loops()
-    at, days, count = steps.places, len(filtering), filtering.shape[1]
+    at, days, count = steps.sections, len(filtering), filtering.shape[1]
     size, series = at.residuals - at.next_state, at.others - at.residuals
     opening, outputs, slopes = scratch[0], scratch[1], scratch[2]
     lane_count = FIRST + WIDTH

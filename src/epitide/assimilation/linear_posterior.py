@@ -11,7 +11,7 @@ from epitide.assimilation.drift import Drift
 from epitide.assimilation.jump_candidates import STRETCH, Candidates
 from epitide.assimilation.linear_kalman import Passes, forward, run_filter, transpose
 from epitide.assimilation.linear_paths import Members, draw_paths
-from epitide.assimilation.linear_steps import LinearDrift, Steps
+from epitide.assimilation.linear_steps import LinearDrift, LinearSteps
 from epitide.dynamics.draws import paired_sample
 from epitide.dynamics.linear import LinearDraws, LinearModel, LinearNoise
 from epitide.engine import simd
@@ -30,8 +30,8 @@ class LinearPosterior:
     """Holds the matrices of one hypothesis at a time, as they are large and quickly made."""
 
     def __init__(self, model: LinearModel, drift: Drift) -> None:
-        self._steps = steps = Steps.of(model, drift)
-        at, (days, inputs, outputs) = steps.places, steps.matrices.shape
+        self._steps = steps = LinearSteps.of(model, drift)
+        at, (days, inputs, outputs) = steps.sections, steps.matrices.shape
         ends, size = -(-days // STRETCH) + 1, at.residuals - at.next_state
         self._passes = Passes(
             simd.empty(days, inputs, outputs),
@@ -48,7 +48,7 @@ class LinearPosterior:
 
     def log_marginal_likelihood(self, hypothesis: Hypothesis, changes: Floats) -> float:
         """That of the reports, given the jumps."""
-        no_days, width = self._passes.filtering[:0], self._steps.places.residuals
+        no_days, width = self._passes.filtering[:0], self._steps.sections.residuals
         drift, noise = hypothesis.drift, hypothesis.noise
         return run_filter(self._steps, drift, noise, changes, no_days, width, self._scratch)
 
@@ -56,7 +56,7 @@ class LinearPosterior:
         self, hypothesis: Hypothesis, jumps: Jumps, rate: int, draws: Floats
     ) -> tuple[float, int]:
         """Draw the jumps again, in place. Return the log marginal likelihood, and the new rate."""
-        at, passes = self._steps.places, self._passes
+        at, passes = self._steps.sections, self._passes
         if hypothesis is not self._swept:
             self._assume(hypothesis, jumps.changes, at.others)
             transpose(at, passes.filtering, passes.smoothing)
@@ -75,7 +75,7 @@ class LinearPosterior:
 
         Each has its own jumps, and `moves` the mean of the model's first state.
         """
-        at, passes, start = self._steps.places, self._passes, self._steps.start[0]
+        at, passes, start = self._steps.sections, self._passes, self._steps.start[0]
         firsts = np.tile(start, (len(moves), 1))
         firsts[:, : len(self._steps.read)] += moves[:, self._steps.read]
         self._assume(hypothesis, changes[0], at.others)
@@ -89,7 +89,7 @@ class LinearPosterior:
 
     def mean(self, hypothesis: Hypothesis, changes: Floats) -> LinearDraws:
         """The posterior mean given the jumps, with no `given` inputs."""
-        found, at = self.room_for(1), self._steps.places
+        found, at = self.room_for(1), self._steps.sections
         given = np.zeros((len(changes), self._steps.matrices.shape[1] - at.given, 1))
         none = np.zeros(1, np.int64)
         members = Members(0, none, changes[None], given, np.zeros(len(paired_sample())), 0)
@@ -122,7 +122,7 @@ class LinearPosterior:
 
     def _draw(self, hypothesis: Hypothesis, members: Members, found: LinearDraws) -> None:
         steps, first_sd = self._steps, hypothesis.drift.first_sd
-        at, (days, inputs, outputs) = steps.places, steps.matrices.shape
+        at, (days, inputs, outputs) = steps.sections, steps.matrices.shape
         self._assume(hypothesis, members.changes[0], outputs)
         (known, size), added = steps.start.shape, 2 * at.levels
         start = simd.zeros(known + added, size)

@@ -1,7 +1,7 @@
 """A linear stand-in as one matrix a day, laid out for vector instructions.
 
 A day's matrix has a row for each input and a column for each output, and both are numbered by
-`Places`. Filtering, smoothing and drawing are then all products with it.
+`Sections`. Filtering, smoothing and drawing are then all products with it.
 
 `changes`, shaped (days, channels), holds the jumps. There is a channel for each estimated drift,
 then one for each series' level, and then one for each series' report of that day alone.
@@ -17,7 +17,7 @@ from epitide.dynamics.linear import LinearModel
 from epitide.engine import simd
 
 
-class Places(NamedTuple):
+class Sections(NamedTuple):
     """The first of each group of inputs, and then of outputs.
 
     The inputs are the channels, of which the drifts' come first; the number 1; the state, which
@@ -55,7 +55,7 @@ class LinearDrift(NamedTuple):
     first_sd: Floats
 
 
-class Steps(NamedTuple):
+class LinearSteps(NamedTuple):
     """`matrices` leave out the drift, the sizes of noise and the reports.
 
     reports, kept: the outputs that are the model's `report_rows` and `kept`.
@@ -63,7 +63,7 @@ class Steps(NamedTuple):
     start: the mean of the first state, above its loadings.
     """
 
-    places: Places
+    sections: Sections
     matrices: Floats
     reports: Integers
     kept: Integers
@@ -84,7 +84,7 @@ class Steps(NamedTuple):
             drift.unknowns + len(jumping), model.loadings.shape[1], series, given,
         ]).tolist()  # fmt: skip
         outputs = np.cumsum([len(unread), len(read) + added, series, len(others)]).tolist()
-        at = Places(*inputs[:-1], *outputs[:-1])
+        at = Sections(*inputs[:-1], *outputs[:-1])
         # Multiplying by this puts each row of the model in its column.
         columns = simd.zeros(own, outputs[-1])
         columns[unread + read, range(len(unread + read))] = 1

@@ -8,18 +8,17 @@ import numpy as np
 from epitide.arrays import Floats
 from epitide.assimilation import kalman, particles
 from epitide.assimilation.filter import Filter
+from epitide.assimilation.particle_smoother import FixedLagSmoother
 from epitide.assimilation.problem import Problem
 from epitide.assimilation.quality_control import QualityControl, drift_scale, free_level, screen
 from epitide.assimilation.record import USED
 from epitide.assimilation.settings import FilterSettings
-from epitide.dynamics.draws import normal_sample
+from epitide.dynamics.draws import draw_places, normal_sample
 from epitide.engine.jit import from_python
-
-SMOOTHING_LAG_DAYS = 28
 
 _JUMP_SIZE, _DAYS_A_JUMP = 7.0, 100.0  # its sd relative to the usual drift; days between two
 # Neighbouring particles are close relatives, so one in a few tells nearly as much as all do.
-_THINNING, _FEWEST_DRAWS = 4, 1000
+_THINNING, _FEWEST_DRAWS = 8, 500
 _LEAST_EFFECTIVE = 10  # particles; with fewer, a report gets a Kalman update
 _JITTER = 0.1  # of a constant parameter's spread, so that resampling never leaves it one value
 
@@ -36,15 +35,10 @@ class ParticleFilter(Filter):
         # A few particles always hold a newcomer, and resampling finds them.
         safeguards = settings.safeguards._replace(introductions=False)
         super().__init__(problem, replace(settings, safeguards=safeguards), random)
-        (rows, members), kept = self.state.ensemble.shape, SMOOTHING_LAG_DAYS + 1
-        self._parents, self._recent = (
-            np.empty((kept, members), np.int64),
-            np.empty((kept, rows, members)),
-        )
+        rows, members = self.state.ensemble.shape
         self._thinned = np.arange(0, members, min(max(members // _FEWEST_DRAWS, 1), _THINNING))
-        self.draws = len(self._thinned)
-        self._smoothed = np.empty((rows, problem.days, self.draws))
-        self._spare, self._days_seen = np.empty(members), 0  # a resumed filter skips some
+        self._smoother = FixedLagSmoother(rows, problem.days, self._thinned)
+        self.draws, self._spare, self._parents = len(self._thinned), np.empty(members), np.arange(0)
         self._constant = np.setdiff1d([u.row for u in problem.dynamics.unknowns], self.drift.rows)
 
     def filter(self, analyses: Floats) -> None:
@@ -53,33 +47,22 @@ class ParticleFilter(Filter):
         for done in range(analyses.shape[1]):
             day, ensemble = state.day, state.ensemble
             self._forecast(_drift_scale(control))
-            self._parents[day % len(self._parents)] = np.arange(members)
+            self._parents = np.arange(members)
             due = np.flatnonzero(np.isfinite(self.reports.values[day])).tolist()
             if due and self.settings.inflation != 1:
                 _inflate(ensemble, float(self.settings.inflation))
             for series in due:
-                draws = normal_sample(members)[int(state.random.random() * members) :]
+                draws = normal_sample(members)[draw_places(members, state.random) :]
                 _free_level(control, ensemble, day, series, self._moments(series), draws)
             for series in due:
                 self._update(day, series, _screen(control, day, series, self._moments(series)))
-            analyses[:, done] = ensemble[: len(analyses), self._thinned]
-            self._recent[day % len(self._recent)] = ensemble
-            self._days_seen += 1
-            if self._days_seen > SMOOTHING_LAG_DAYS:
-                self._smooth(day - SMOOTHING_LAG_DAYS)
+            analyses[:, done] = ensemble[: len(analyses)].take(self._thinned, axis=1)
+            self._smoother.add(ensemble, self._parents)
 
     def smoothed(self) -> Floats:
-        """Each day's particles are weighed by their descendants some weeks later."""
         for _ in self.run():
             pass
-        for day in range(self.problem.days)[-SMOOTHING_LAG_DAYS:]:
-            self._smooth(day)
-        return self._smoothed
-
-    def _smooth(self, day: int) -> None:
-        line = self._thinned.copy()
-        particles.find_ancestors(self._parents, self.state.day - 1, day, line)
-        self._smoothed[:, day] = self._recent[day % len(self._recent)].take(line, axis=1)
+        return self._smoother.finish()
 
     def _forecast(self, scale: float) -> None:
         """Weights can follow a jump, as a Kalman update cannot, so a few particles try one."""
@@ -90,13 +73,8 @@ class ParticleFilter(Filter):
             size = _JUMP_SIZE * self.drift.sd[index]
             ensemble[self.drift.rows[index], jumping] += random.normal(0, size, len(jumping))
         self.drift.step(ensemble, scale, random)
-        self.problem.dynamics.step_whole_people(
-            ensemble,
-            state.day,
-            self.reports.opens[state.day],
-            self.settings.parameter_noise,
-            random,
-        )
+        opens, noise = self.reports.opens[state.day], self.settings.parameter_noise
+        self.problem.dynamics.step_whole_people(ensemble, state.day, opens, noise, random)
         state.day += 1
 
     def _moments(self, series: int) -> tuple[float, float]:
@@ -111,15 +89,14 @@ class ParticleFilter(Filter):
         )
         weights, used = np.exp(fit - fit.max()), self.record.verdict[day, series] == USED
         if used and weights.sum() ** 2 / (weights @ weights) >= _LEAST_EFFECTIVE:
-            self._resample(day, weights)
+            self._resample(weights)
         else:
             kalman.square_root_update(ensemble, row, *gaussian)
 
-    def _resample(self, day: int, weights: Floats) -> None:
+    def _resample(self, weights: Floats) -> None:
         state, chosen = self.state, np.empty(len(weights), np.int64)
         particles.resample(state.ensemble, weights, state.random.random(), chosen, self._spare)
-        parents = self._parents[day % len(self._parents)]
-        parents[:] = parents[chosen]
+        self._parents = self._parents.take(chosen)
         for row in self._constant:
             values = state.ensemble[row]  # shrunk as it is jittered (Liu and West, 2001)
             centre, spread = values.mean(), values.std()

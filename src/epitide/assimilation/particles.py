@@ -1,4 +1,4 @@
-"""What a particle filter does to all its particles: moments, resampling and lines of descent."""
+"""What a particle filter does to all its particles: moments and resampling."""
 
 import numpy as np
 
@@ -46,15 +46,3 @@ def resample(
             spare[m] = ensemble[row, index(chosen[m])]
         for m in range(members):
             ensemble[row, m] = spare[m]
-
-
-@jit
-def find_ancestors(parents: Integers, day: int, earlier: int, line: Integers) -> None:
-    """Turn the places of particles on a day into those of their ancestors on an earlier one.
-
-    `parents` is a ring, with a row for each of the latest days.
-    """
-    for then in range(day, earlier, -1):
-        own = parents[then % len(parents)]
-        for m in range(len(line)):
-            line[m] = own[index(line[m])]

@@ -54,7 +54,7 @@ class Sampler:
         if departing is not None:
             ladders[departing] = np.log(prior.departure_weights)
         self._log_priors = [ladder.tolist() for ladder in ladders]
-        self._proposals = [_Proposal.of(np.ones(len(ladder))) for ladder in ladders]
+        self._proposals = [_RungProposal.of(np.ones(len(ladder))) for ladder in ladders]
         days, series = linearisation.model.shifted.shape
         kinds = prior.kinds_of_jump(drift, series, safeguards.new_levels, safeguards.outliers)
         rates = np.array(prior.jump_rates)
@@ -133,7 +133,7 @@ class Sampler:
             each = [_with(here, index, rung) for rung in range(count)]
             scores = np.array([self._log_posterior(rungs) for rungs in each])
             self.walks, self.noise = self._split(each[scores.argmax()])
-            self._proposals[index] = _Proposal.of(np.exp(_TEMPERING * (scores - scores.max())))
+            self._proposals[index] = _RungProposal.of(np.exp(_TEMPERING * (scores - scores.max())))
 
     def _draw_walks_and_noise(self, uniforms: Iterator[float]) -> None:
         """Metropolis–Hastings steps: for each walk, and for two sizes of noise at once."""
@@ -161,7 +161,7 @@ class Sampler:
                 self.walks, self.noise = self._split(there)
 
 
-class _Proposal(NamedTuple):
+class _RungProposal(NamedTuple):
     """The chances of a ladder's rungs: where each ends on the way from 0 to 1, and their logs."""
 
     edges: list[float]

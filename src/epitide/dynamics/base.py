@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from epitide.arrays import Flags, Floats
+from epitide.arrays import Flags, Floats, Integers
 from epitide.dynamics.linear import Linearisation
 from epitide.dynamics.unknowns import Unknown
 from epitide.observation.model import ObservationModel
@@ -27,11 +27,11 @@ class ProcessNoise(NamedTuple):
 class CompiledDay(NamedTuple):
     """`step(parts, ensemble, day, opens, sample, places)` moves through a day, in place.
 
-    `opens` marks the observations that begin a period, and the `draws` places are for `stretch`.
-    It returns -1, or else a number of which `failure` makes an error.
+    `opens` marks the observations that begin a period, and `places` has the starts of `draws` rows
+    of normal draws in `sample`. It returns -1, or else a number of which `failure` makes an error.
     """
 
-    step: Callable[[Any, Floats, int, Flags, Floats, Floats], int]
+    step: Callable[[Any, Floats, int, Flags, Floats, Integers], int]
     parts: tuple[Any, ...]
     draws: int
     failure: Callable[[int], Exception] = RuntimeError
@@ -43,7 +43,7 @@ class Dynamics(ABC):
     Rows hold logs of people, and parameters on their own scales, so that no linear update can
     leave their bounds. Ensembles of several days are shaped (rows, days, members).
 
-    size, shown: the number of rows, and of the first ones, which are all that `quantities` reads.
+    size: the number of rows.
     unknowns, centres: the parameters among the rows, and where each starts.
     report_rows: for each observation, the row of its expected report so far in this period.
     infected_rows: people who can still pass the infection on. Without any, there is no Rt.
@@ -54,7 +54,6 @@ class Dynamics(ABC):
     """
 
     size: int
-    shown: int
     unknowns: list[Unknown]
     centres: Floats
     report_rows: list[int]
@@ -65,6 +64,11 @@ class Dynamics(ABC):
     variant: str | None = None
     linearises = False
 
+    @property
+    def shown(self) -> int:
+        """The number of first rows that are all that `quantities` reads."""
+        return self.size
+
     @abstractmethod
     def start(self, members: int, random: np.random.Generator) -> Floats:
         """Return the ensemble as day 0 begins, from the first report alone."""
@@ -73,11 +77,11 @@ class Dynamics(ABC):
     def day(self, members: int, noise: ProcessNoise) -> CompiledDay:
         """The step from one day to the next, with events in any fractions."""
 
-    @abstractmethod
     def step_whole_people(
         self, ensemble: Floats, day: int, opens: Flags, noise: float, random: np.random.Generator
     ) -> None:
-        """The same with whole people, who move by chance. `noise` is that of the parameters."""
+        """The particle filter's step, in place. `noise` is that of the fixed parameters."""
+        raise NotImplementedError
 
     @abstractmethod
     def quantities(self, ensembles: Floats, days: Sequence[int]) -> Iterator[tuple[str, Floats]]:

@@ -12,7 +12,7 @@ from epitide.arrays import Flags, Floats
 from epitide.dynamics.base import CompiledDay, Dynamics, ProcessNoise
 from epitide.dynamics.compartmental_day import perturb, step
 from epitide.dynamics.counts import record
-from epitide.dynamics.draws import normal_sample
+from epitide.dynamics.draws import draw_places, normal_sample
 from epitide.dynamics.observed_rates import parameters_from_data, schedule_from
 from epitide.dynamics.start import centres, first_ensemble
 from epitide.dynamics.state_space import StateSpace
@@ -49,7 +49,6 @@ class Compartmental(Dynamics):
         self.schedule: Schedule = schedule_from(space.system, observations, centred, ahead)
         self._stepping = self.schedule  # which also has any travel, as that for Rt has not
         self.size, self.unknowns, self.centres = space.size, space.unknowns, centres(space)
-        self.shown = self.size
         self.report_rows, self.infected_rows = space.report_rows, space.infected_rows
         self.compartments = list(model.compartments)
         self.susceptible = remainder_compartment(model) if space.infected_rows else None
@@ -74,12 +73,8 @@ class Compartmental(Dynamics):
         space, members = self.space, ensemble.shape[1]
         people, values = space.people(ensemble, self.population), space.values(ensemble)
         if noise:
-            _perturb(
-                values,
-                space.perturbation(noise),
-                normal_sample(members),
-                random.random(len(values)),
-            )
+            places = draw_places(members, random, len(values))
+            _perturb(values, space.perturbation(noise), normal_sample(members), places)
         seeds = random.integers(2**62) + np.arange(members)  # the stepper scrambles them
         path = self._stochastic.advance(
             whole_people(people, random), values, 1, day, self._stepping,

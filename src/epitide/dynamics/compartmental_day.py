@@ -5,11 +5,10 @@ from typing import NamedTuple
 from epitide.arrays import Flags, Floats, Integers
 from epitide.dynamics import counts
 from epitide.dynamics.counts import CountRows
-from epitide.dynamics.draws import stretch
 from epitide.engine import stepper
 from epitide.engine.jit import helper
 from epitide.engine.simd import FIRST
-from epitide.engine.solver import Daily
+from epitide.engine.solver import DailySolver
 
 _LEAST_PERTURBED = 0.05  # of a parameter's value
 
@@ -27,7 +26,7 @@ class CompartmentalDay(NamedTuple):
     `ends` has those of the flows that vary by chance.
     """
 
-    solver: Daily
+    solver: DailySolver
     rows: CountRows
     carried: Floats
     totals: Floats
@@ -44,7 +43,7 @@ def step(
     day: int,
     opens: Flags,
     sample: Floats,
-    places: Floats,
+    places: Integers,
 ) -> int:
     own, perturbed = parts.solver, parts.perturbation.rows
     for row in perturbed:
@@ -65,11 +64,11 @@ def step(
 
 
 @helper
-def perturb(values: Floats, perturbation: Perturbation, sample: Floats, places: Floats) -> None:
+def perturb(values: Floats, perturbation: Perturbation, sample: Floats, places: Integers) -> None:
     for i in range(len(perturbation.rows)):
         value, draws = (
             values[perturbation.rows[i]],
-            sample[stretch(sample, places[i], values.shape[1]) :],
+            sample[places[i] :],
         )
         for m in range(len(value)):
             value[m] *= max(1 + perturbation.sd * draws[m], _LEAST_PERTURBED)

@@ -5,7 +5,6 @@ from typing import NamedTuple
 import numpy as np
 
 from epitide.arrays import Flags, Floats, Integers
-from epitide.dynamics.draws import stretch
 from epitide.engine.elementary import exp, log
 from epitide.engine.jit import helper, jit
 
@@ -112,11 +111,11 @@ def record(
 
 @helper
 def add_demographic_noise(
-    ensemble: Floats, state: Floats, flows: Floats, ends: Integers, sample: Floats, places: Floats
+    ensemble: Floats, state: Floats, flows: Floats, ends: Integers, sample: Floats, places: Integers
 ) -> None:
     """Add each flow's Poisson noise to the logs of its two ends, damped where they are small."""
     for flow in range(len(ends)):
-        draws = sample[stretch(sample, places[flow], state.shape[1]) :]
+        draws = sample[places[flow] :]
         for end in range(2):
             row, sign = ends[flow, end], 2.0 * end - 1.0
             if row >= 0:

@@ -8,8 +8,7 @@ from functools import cache
 
 import numpy as np
 
-from epitide.arrays import Floats
-from epitide.engine.jit import helper
+from epitide.arrays import Floats, Integers
 
 PAIRED_BITS = 13  # that choose one pair of `paired_sample`
 
@@ -28,10 +27,9 @@ def paired_sample() -> Floats:
     return np.outer(_sample(2**PAIRED_BITS + 8), [1, -1]).ravel()
 
 
-@helper
-def stretch(sample: Floats, place: float, members: int) -> int:
-    """Where in the sample the draws start, for a `place` from 0 to 1."""
-    return int(place * (len(sample) - members))
+def draw_places(members: int, random: np.random.Generator, *shape: int) -> Integers:
+    """Where in `normal_sample` rows of draws start."""
+    return np.asarray(random.random(shape) * (len(normal_sample(members)) - members), np.int64)
 
 
 @cache

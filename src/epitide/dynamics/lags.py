@@ -12,7 +12,7 @@ _TOLERANCE = 0.01  # on the sum of a kernel's errors, where the kernel sums to a
 _DAYS_AT_ONCE = 32
 
 
-class Summary(NamedTuple):
+class LagSummary(NamedTuple):
     """The days before, newest first, are summed up as those days @ `basis`.
 
     A day later the summary is `weights` @ itself + `entry` × the day's value. The kernel's sum over
@@ -25,7 +25,7 @@ class Summary(NamedTuple):
     exit: Floats
 
 
-def summary_for(kernel: Floats) -> Summary:
+def summary_for(kernel: Floats) -> LagSummary:
     """The shortest summary that serves, by balanced truncation (Moore, 1981).
 
     A smooth kernel needs three or four numbers, however long it is.
@@ -34,14 +34,14 @@ def summary_for(kernel: Floats) -> Summary:
 
 
 @lru_cache(maxsize=16)
-def _summary_for(shares: tuple[float, ...]) -> Summary:
+def _summary_for(shares: tuple[float, ...]) -> LagSummary:
     kernel, lags = np.array(shares), len(shares)
     padded = np.pad(kernel, (0, 2 * lags))
     sizes, directions = np.linalg.eigh(padded[np.add.outer(np.arange(lags), np.arange(lags))])
     directions = directions[:, np.argsort(-np.abs(sizes))]
     for count in range(lags + 1):
         basis = directions[:, :count]
-        found = Summary(basis, basis[1:].T @ basis[:-1], basis[:1].sum(axis=0), kernel @ basis)
+        found = LagSummary(basis, basis[1:].T @ basis[:-1], basis[:1].sum(axis=0), kernel @ basis)
         state, error = found.entry, 0.0
         for share in padded:
             error += abs(found.exit @ state - share)

@@ -72,7 +72,6 @@ class Renewal(Dynamics):
         )
         self._series, self.population = self._as_series(observations), population
         self.size, self.report_rows = rows.size, list(range(REPORTS, REPORTS + len(observations)))
-        self.shown = REPORTS + len(observations)
         carried = {R0: LOG_R0, scale_name(WASTEWATER): LOG_SCALE}
         self.unknowns = [
             Unknown.of(name, model.parameters[name], row)
@@ -86,6 +85,10 @@ class Renewal(Dynamics):
         self._overdispersion = Overdispersion()
         self._at_home = 1.0  # the share of contacts; the rows hold R0 times this
         self._kernels = np.empty((0, 0))  # of each member's own interval
+
+    @property
+    def shown(self) -> int:
+        return REPORTS + len(self._series)
 
     def start(self, members: int, random: np.random.Generator) -> Floats:
         ensemble, rows = np.zeros((self.size, members)), self._rows

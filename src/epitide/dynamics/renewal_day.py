@@ -4,14 +4,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from epitide.arrays import Flags, Floats
-from epitide.dynamics.draws import stretch
+from epitide.arrays import Flags, Floats, Integers
 from epitide.dynamics.renewal_rows import GAP, INFECTIONS, LOG_R0, LOG_SCALE, REPORTS, SUSCEPTIBLE
 from epitide.dynamics.transmission import BACKGROUND, FEWEST_SUSCEPTIBLE, Overdispersion
 from epitide.engine.elementary import exp, log
-from epitide.engine.jit import helper
+from epitide.engine.jit import helper, jit
 
-DRAWS = 4  # stretches a day
+DRAWS = 4  # rows of them a day
 RATE, COUNT, SPREADING, _SUM, _OWN_SUM = range(5)  # the rows of `today`
 
 _SEEDING_SPREAD = 1.2  # of the first day's infections, which may have seeded the outbreak
@@ -37,27 +36,31 @@ class RenewalDay(NamedTuple):
 
 @helper
 def step(
-    parts: RenewalDay, ensemble: Floats, day: int, opens: Flags, sample: Floats, places: Floats
+    parts: RenewalDay, ensemble: Floats, day: int, opens: Flags, sample: Floats, places: Integers
 ) -> int:
-    expect(parts, ensemble, day, sample[stretch(sample, places[3], ensemble.shape[1]) :])
-    today, (chance, daily, individual) = parts.today, parts.noise
-    for row in range(3):  # each is lognormal about the one before, as in `Overdispersion.draw`
-        mean, draws = (
-            today[max(row - 1, 0)],
-            sample[stretch(sample, places[row], ensemble.shape[1]) :],
-        )
-        steady = daily if row == RATE else 0.0
-        fading = (max(chance - 1, 0.0), min(chance, 1.0), individual)[row]
-        for m in range(len(mean) if steady + fading > 0 else 0):
-            people = max(mean[m], 1.0) if row == SPREADING else mean[m] + 1
-            spread = log(1 + steady + fading / people * (mean[m] / people if row == COUNT else 1.0))
-            today[_SUM, m] = exp(np.sqrt(abs(spread)) * draws[m] - spread / 2)
-        for m in range(len(mean)):
-            today[_OWN_SUM, m] = mean[m] * (today[_SUM, m] if steady + fading > 0 else 1.0)
-        for m in range(len(mean)):
-            today[row, m] = today[_OWN_SUM, m]
+    """As in `Overdispersion.draw`, but with a lognormal for the count too."""
+    expect(parts, ensemble, day, sample[places[3] :])
+    rate, count, spreading = parts.today[RATE], parts.today[COUNT], parts.today[SPREADING]
+    (chance, daily, individual), variance = parts.noise, parts.today[_SUM]
+    for m in range(len(rate)):
+        variance[m] = daily + max(chance - 1, 0.0) / (rate[m] + 1)
+    _scatter(rate, variance, daily + max(chance - 1, 0.0), sample[places[0] :])
+    for m in range(len(rate)):
+        count[m], variance[m] = rate[m], min(chance, 1.0) * rate[m] / (rate[m] + 1) ** 2
+    _scatter(count, variance, chance, sample[places[1] :])
+    for m in range(len(rate)):
+        spreading[m], variance[m] = count[m], individual / max(count[m], 1.0)
+    _scatter(spreading, variance, individual, sample[places[2] :])
     record(parts, ensemble, day, opens)
     return -1
+
+
+@jit
+def _scatter(values: Floats, relative_variance: Floats, size: float, draws: Floats) -> None:
+    """Multiply by lognormal noise with a mean of 1, unless its `size` is 0."""
+    for m in range(len(values) if size > 0 else 0):
+        spread = abs(log(1 + relative_variance[m]))
+        values[m] *= exp(np.sqrt(spread) * draws[m] - spread / 2)
 
 
 @helper
@@ -115,9 +118,10 @@ def record(parts: RenewalDay, ensemble: Floats, day: int, opens: Flags) -> None:
     for m in range(members if parts.population < np.inf else 0):
         left = exp(min(ensemble[SUSCEPTIBLE, m], 0.0)) - today[COUNT, m] / parts.population
         ensemble[SUSCEPTIBLE, m] = log(max(left, FEWEST_SUSCEPTIBLE))
-    for source in range(RATE if waiting else COUNT, 3):
-        logs = ensemble[(reportable + 0, np.int64(INFECTIONS), reportable + waiting)[source]]
-        added = parts.imported[day] if source == SPREADING else 0.0
-        least = 1e-300 if source == RATE else BACKGROUND
-        for m in range(members):
-            logs[m] = log(max(today[source, m] + added, least))
+    newest, imported = ensemble[reportable + waiting], parts.imported[day]
+    for m in range(members):
+        newest[m] = log(max(today[SPREADING, m] + imported, BACKGROUND))
+    for m in range(members if waiting else 0):
+        ensemble[reportable, m] = log(today[RATE, m])
+    for m in range(members):
+        ensemble[INFECTIONS, m] = log(max(today[COUNT, m], BACKGROUND))

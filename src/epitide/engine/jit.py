@@ -13,7 +13,7 @@ import hashlib
 import pickle
 import sys
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from functools import cache
 from importlib import import_module
@@ -64,9 +64,10 @@ def from_python(compiled: Function) -> Function:
     return jit(cast(Any, compiled).py_func)  # type: ignore[no-any-return]
 
 
-def named_after(part: Any, function: Function) -> Function:
-    """Give a closure over a helper its own name, which keys the cache and the machine code."""
-    function.__qualname__ += f".{part.py_func.__module__}.{part.py_func.__name__}"
+def named_after(parts: Sequence[Any], function: Function) -> Function:
+    """Give a closure over helpers its own name, which keys the cache and the machine code."""
+    for part in parts:
+        function.__qualname__ += f".{part.py_func.__module__}.{part.py_func.__qualname__}"
     return function
 
 
@@ -208,13 +209,12 @@ class DiskCache:
 
 def _source_files(function: Callable[..., Any]) -> set[Path]:
     """The files of a function and of every compiled function that it can reach."""
-    modules: dict[str, dict[str, Any]] = {}
-    pending = [function]
+    files, pending = set[Path](), [function]
     while pending:
-        names, cells = pending[-1].__globals__, pending.pop().__closure__ or ()
-        held = [cell.cell_contents for cell in cells]
-        if "__file__" in names and names["__file__"] not in modules:
-            modules[names["__file__"]] = names
-            held += names.values()
+        reached = pending.pop()
+        held = [cell.cell_contents for cell in reached.__closure__ or ()]
+        if (file := Path(reached.__code__.co_filename)) not in files:
+            files.add(file)
+            held += reached.__globals__.values()
         pending += [value.py_func for value in held if numba.extending.is_jitted(value)]
-    return set(map(Path, modules))
+    return files

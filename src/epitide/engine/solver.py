@@ -36,7 +36,7 @@ class Trajectory:
     observations: Floats
 
 
-class Daily(NamedTuple):
+class DailySolver(NamedTuple):
     """The arguments of `stepper.advance`, with room for one day's flows and observations."""
 
     address: int
@@ -90,14 +90,14 @@ class Solver:
         """
         return self._run(self.kernel, state, values, days, first_day, schedule, keep)
 
-    def daily(self, members: int, schedule: Schedule) -> Daily:
+    def daily(self, members: int, schedule: Schedule) -> DailySolver:
         """Set up once what `advance` does on each call, for compiled code that steps by the day."""
         kernel, layout = self.kernel, self.kernel.layout
         state, values = (
             aligned(n, members) for n in (layout.states, layout.out - layout.parameters)
         )
         check_shapes(kernel, state.shape, values.shape, schedule)
-        return Daily(
+        return DailySolver(
             kernel.address, layout, kernel.contacts, kernel.buffer(), state, values,
             _plain(schedule.scale), _plain(schedule.shift), self.tolerance,
             *new_outputs(layout, members, 1, ("flows", "observations")),

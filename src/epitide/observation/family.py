@@ -80,4 +80,4 @@ def _compiled(stand_in: StandIn) -> Any:
     def fill_in(value: float, dispersion: float, first: float, second: float, row: Any) -> None:
         row[2], row[3], row[4] = stand_in(value, dispersion, first, second, row[0], row[1])
 
-    return callback(named_after(stand_in, fill_in), FAMILY)
+    return callback(named_after([stand_in], fill_in), FAMILY)

@@ -12,7 +12,8 @@ from epitide.tracking.task import Task
 MOST_DOUBTS = 3
 ONSET_CAUTION = (
     "Cases are dated by onset, so the last days are too low if some are still to be reported. "
-    f"Add their dates of report, or give the delay with {Option.INCOMPLETE}."
+    f"Name their dates of report with {Option.REPORT_COLUMN}, or give the delay with "
+    f"{Option.INCOMPLETE}."
 )
 
 _KEPT = ("date", "rt", "rt_lower", "rt_upper", "probability_growing", "few_data")

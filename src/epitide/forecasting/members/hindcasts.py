@@ -5,11 +5,10 @@ from collections.abc import Mapping
 import numpy as np
 
 from epitide.arrays import Floats, Integers
-from epitide.data.calendars import periods_after
+from epitide.data.calendars import WEEK, periods_after
 from epitide.forecasting.members.base import Forecasts
 from epitide.forecasting.members.inputs import ForecastInputs, Target
 from epitide.forecasting.members.record import RECORD_LEADS
-from epitide.data.calendars import WEEK
 from epitide.observation.model import ObservationModel
 
 _SETTLING_DAYS = 14  # a filter forecasts badly until it has forgotten its start
