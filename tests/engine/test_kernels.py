@@ -9,7 +9,11 @@ import sys
 import numpy as np
 import pytest
 
+from epitide.assimilation import kalman
+from epitide.assimilation.cycle import cycle_for
+from epitide.dynamics import compartmental_day, renewal_day
 from epitide.engine import Solver, kernel
+from epitide.engine.jit import _source_files
 from epitide.model import Flow, Model, System, load_model
 
 # Prints the people left of 100 after a day, and how many functions had to be compiled.
@@ -96,3 +100,12 @@ def test_all_arithmetic_is_in_vector_instructions(uncached, name):
     assert kinds.count("p") > 200
     assert kinds.count("s") <= 2  # the time may be worked out once for all members
     assert not re.search(r"call.*(exp|cos)", assembly)
+
+
+@pytest.mark.parametrize(
+    ("step", "reached"),
+    [(compartmental_day.step, "counts.py stepper.py"), (renewal_day.step, "transmission.py")],
+)
+def test_the_filters_machine_code_is_named_after_all_that_it_calls_or_reads(step, reached):
+    names = {file.name for file in _source_files(cycle_for(step, kalman.update).py_func)}
+    assert names >= {*reached.split(), "kalman.py", "record.py", "settings.py"}

@@ -129,6 +129,6 @@ class PilotLinearisation(Linearisation):
 
 def _loadings(covariance: Floats) -> Floats:
     """Return L with LᵀL = covariance, which may be singular."""
-    size = covariance.shape[-1]
+    size = len(covariance)
     steadied = covariance * (1 + 1e-9 * np.eye(size)) + 1e-20 * np.eye(size)
-    return np.ascontiguousarray(np.linalg.cholesky(steadied).mT)
+    return np.ascontiguousarray(np.linalg.cholesky(steadied).T)

@@ -3,10 +3,6 @@
 Infections stay on their own scale, where zeros are ordinary and the variance of a count is known.
 Where the reports are the infections, moving the reference is Fisher scoring of the Poisson
 likelihood that EpiEstim uses.
-
-The state is the day's infections and their infectiousness, each series' report so far in its
-period, summaries of how far earlier days were from the reference, log R0, and the log scale of a
-second series. The reference itself meets the generation interval and the delays exactly.
 """
 
 from collections.abc import Sequence
@@ -15,12 +11,11 @@ import numpy as np
 
 from epitide.arrays import Floats
 from epitide.dynamics import renewal_noise
-from epitide.dynamics.lags import lagged, lagged_sums, summary_for
+from epitide.dynamics.lags import lagged, lagged_sums
 from epitide.dynamics.linear import (
     LearntNoise,
     LinearDraws,
     Linearisation,
-    LinearModel,
     LinearNoise,
     Rungs,
 )
@@ -36,7 +31,8 @@ from epitide.dynamics.renewal_rows import (
     first_position,
 )
 from epitide.dynamics.renewal_series import LinearReports, RenewalSeries
-from epitide.dynamics.renewal_start import earlier_infections, introductions, weekly_mean
+from epitide.dynamics.renewal_start import earlier_infections, weekly_mean
+from epitide.dynamics.renewal_steps import Reference, RenewalSteps
 from epitide.dynamics.transmission import (
     BACKGROUND,
     FEWEST_SUSCEPTIBLE,
@@ -48,7 +44,6 @@ from epitide.dynamics.unknowns import Unknown
 _LARGEST_MOVE = 1.0  # of the log of an unknown in the reference, at once
 _LARGEST_FALL = 0.05  # of its level, likewise
 _DRAWS_AT_ONCE = 30_000  # of one row, which bounds the memory of a long series
-_INFECTIONS, _SPREADING, _REPORTS = range(3)  # the first rows of the state
 
 
 class RenewalLinearisation(Linearisation):
@@ -73,19 +68,14 @@ class RenewalLinearisation(Linearisation):
         self._series = [one for one in series if np.isfinite(one.reports.observed).any()]
         first, self._days = self._series[0], len(series[0].reports.observed)
         self._imported = transmission.imported[: self._days]
-        self._summaries = [
-            summary_for(kernel)
-            for kernel in (transmission.generation, *(one.delay[1:] for one in self._series))
-        ]
-        sizes = [len(summary.entry) for summary in self._summaries]
-        self._edges: list[int] = np.cumsum([_REPORTS + len(self._series), *sizes]).tolist()
         self.ladders = renewal_noise.log_priors(len(self._series))
         self.guesses = renewal_noise.guesses(*(one.usual_dispersion for one in self._series))
 
         self._first = np.array([first_position(unknown) for unknown in unknowns]).T
         self._unknowns = np.repeat(self._first[0][:, None], self._days, 1)
         self._shifts = np.zeros(self._days)
-        daily = first.reports.daily() / first.kernel[: self._days].sum(axis=1) / self._gain(first)
+        daily = first.reports.daily() / first.kernel[: self._days].sum(axis=1)
+        daily /= np.exp(self._unknowns[1]) if first.is_scaled else 1
         self._before = earlier_infections(
             daily, first.reports.mean_delay, max(rows.waiting, rows.lags)
         )
@@ -103,9 +93,11 @@ class RenewalLinearisation(Linearisation):
     def noise(self, rungs: Rungs) -> LinearNoise:
         sizes = RenewalNoise.at(rungs)
         changing, counted, weekdays = int(sizes.changing), sizes.counted, int(sizes.weekdays)
-        of_infections = [counted, counted * (sizes.chance - 1), 0, 0, 0]
-        of_infections[2 + changing] = sizes.daily
-        variances = np.dot([of_infections, [0, 0, 0, 0, counted * sizes.individual]], self._parts)
+        daily = [0, sizes.daily] if changing else [sizes.daily, 0]
+        of_infections = [counted, counted * (sizes.chance - 1), *daily, 0]
+        variances = np.dot(
+            [of_infections, [0, 0, 0, 0, counted * sizes.individual]], self._variances
+        )
         reports, noise = self._by_weekdays[weekdays]
         shared = counted * min(sizes.chance, 1)
         errors = [
@@ -185,83 +177,20 @@ class RenewalLinearisation(Linearisation):
         return LearntNoise(transmission._asdict(), dispersions, bool(sizes.weekdays))
 
     def _move_to(self, past: Floats, infections: Floats, spreading: Floats) -> None:
-        """Set the reference, and the linear model about it.
-
-        Earlier days are held as they would be at the first day's level.
-        """
-        days, rows, generation = self._days, self._rows, self._transmission.generation
-        level, edges = np.exp(self._shifts.cumsum()), self._edges
+        """Set the reference, and the linear model about it."""
         self._susceptible = np.append(1, self._share(infections)[:-1])
-        rt = np.exp(self._unknowns[0]) * self._susceptible * level
-        infectious = lagged(past[-rows.lags :], spreading / level)
-        local = rt * (infectious @ generation) + BACKGROUND
-        introduced = introductions(infections, local)
-        expected = local + introduced
-        # Slopes in the unknowns leave out noise that is estimated from the very reports that they
-        # would explain.
-        slope = rt * (
-            lagged(past[-rows.lags :], (infections + self._imported) / level) @ generation
+        reference = Reference(
+            past, infections, spreading, self._unknowns, self._shifts, self._susceptible
         )
-
-        # Each row is first its own weights and offset, and then takes its share of the infections.
-        log_r0, size = edges[-1], edges[-1] + len(self._unknowns)
-        weights, offsets = np.zeros((days, log_r0, size)), np.zeros((days, log_r0))
-        loadings, levels = np.zeros((days, 2, log_r0)), np.zeros((days, len(self._series), size))
-        start, direction = np.zeros((len(self._before), size)), np.zeros((days, size))
-        before = self._before.copy()
-        before[0] -= past
-
-        def summarise(index: int, counted: Floats, reference: Floats, behind: Floats) -> slice:
-            """Let a summary take in the share `counted` of each day, from its longest lag on."""
-            summary, own = self._summaries[index], slice(edges[index], edges[index + 1])
-            lags = len(summary.basis)
-            weights[:, own, own] = summary.weights
-            loadings[:, 0, own] = entry = np.outer(counted[lags:] / level, summary.entry)
-            offsets[:, own] = -reference[:, None] * entry
-            start[:, own] = (before[:, ::-1][:, :lags] * counted[:lags][::-1]) @ summary.basis
-            direction[:, own] = behind @ summary.basis
-            return own
-
-        own = summarise(0, np.ones(rows.lags + days), spreading - self._imported, infectious)
-        infecting = np.zeros((days, size))
-        infecting[:, own], infecting[:, log_r0] = np.outer(rt, self._summaries[0].exit), slope
-        loadings[:, 1, own], offsets[:, _SPREADING] = loadings[:, 0, own], self._imported
-        loadings[:, 0, _INFECTIONS] = loadings[:, :, _SPREADING] = 1
-        means, waiting = [], past[len(past) - rows.waiting :]
-        for index, one in enumerate(self._series):
-            gain, row = self._gain(one) * level, _REPORTS + index
-            counted = one.reported[: rows.waiting + days]
-            behind = lagged(waiting * counted[: rows.waiting], infections / level * counted[-days:])
-            own = summarise(1 + index, counted, infections, behind)
-            weights[:, row, own] = np.outer(gain, self._summaries[1 + index].exit)
-            weights[1:, row, row] = ~one.reports.closes[:-1]
-            offsets[:, row] = gain * (behind @ one.delay[1:])
-            loadings[:, 0, row] = one.kernel[:days, 0] * self._gain(one)
-            smooth = np.append(waiting, expected / level)[:, None]
-            arriving = one.arriving(smooth[-days:], smooth)[:, 0] * gain
-            means.append(one.reports.totals(arriving) + BACKGROUND)
-            if one.is_scaled:
-                weights[:, row, -1], levels[:, index, -1] = arriving, 1
-                offsets[:, row] -= arriving * self._unknowns[1]
-        weights += loadings[:, 0, :, None] * infecting[:, None]
-        offsets += loadings[:, 0] * (expected - slope * self._unknowns[0])[:, None]
-        direction[:, log_r0 + 1 :] = -1
-        counts = np.array([not one.is_scaled for one in self._series])
-        levels[:, counts] = direction[:, None]
-        start[0, log_r0:], unknowns = self._first[0], np.eye(size)[log_r0:]
-        self.model = LinearModel(
-            start[0], np.vstack([start[1:], self._first[1][:, None] * unknowns]), weights, offsets,
-            loadings, np.arange(_REPORTS, edges[0]), levels, np.outer(self._shifts, counts),
-            np.array([_INFECTIONS, _SPREADING, *range(log_r0, size)]),
-        )  # fmt: skip
-
+        steps = RenewalSteps(self._transmission, self._series, reference, self._before, self._first)
+        self.model, expected = steps.model, steps.expected
         # Beyond the Poisson's, noise fades with the mean: a run of zeros says nothing of it.
         fading = expected / (expected + 1)
-        self._parts = np.array([
-            expected + introduced**2, expected * fading, expected**2,
+        self._variances = np.array([
+            expected + steps.introduced**2, expected * fading, expected**2,
             expected**2 * self._series[0].profile, np.maximum(infections, self._imported) * fading,
         ])  # fmt: skip
-        self._by_weekdays = [self._reports_near(means, each) for each in (False, True)]
+        self._by_weekdays = [self._reports_near(steps.means, each) for each in (False, True)]
 
     def _reports_near(
         self, means: list[Floats], weekdays: bool
@@ -278,12 +207,6 @@ class RenewalLinearisation(Linearisation):
         """The infections before day 0, oldest first: (days, members)."""
         mean, loadings = self._before[0], self._before[1:]
         return np.asarray(mean[:, None] + loadings.T @ draws.start_shocks[: len(loadings)])
-
-    def _gain(self, series: RenewalSeries) -> Floats:
-        """A scaled series does not follow the shifts in the other's level."""
-        if series.is_scaled:
-            return np.asarray(np.exp(self._unknowns[1] - self._shifts.cumsum()))
-        return np.ones(self._days)
 
     def _share(self, infections: Floats) -> Floats:
         """Who is still susceptible at the end of each day."""

@@ -86,7 +86,10 @@ class LinearReports:
     observed: Floats
     sensitivity: Floats
     log_jacobian: float
-    parts: Floats  # of the variance
+    sampling: Floats  # the variance with no overdispersion
+    least: Floats  # what remains of that if the reports are the infections themselves
+    squares: Floats  # what a steady dispersion multiplies, and a changing one
+    overlaps: Floats  # with the infections' own variance, if the reports are those or a sample
 
     @classmethod
     def near(cls, series: RenewalSeries, mean: Floats, weekdays: bool) -> "LinearReports":
@@ -100,17 +103,14 @@ class LinearReports:
         log_jacobian = -float(np.log(factor[np.isfinite(value)]).sum())
         sampling, overlap, squared = sampling / factor**2, series.overlap * mean, mean**2
         unsettled = reports.unsettled * squared
-        parts = [
+        return cls(
+            value / factor, sensitivity, log_jacobian,
             sampling + unsettled, _EXACT * sampling + _ROUNDING * squared + unsettled,
-            squared, series.profile * squared, overlap, overlap / (mean + 1),
-        ]  # fmt: skip
-        return cls(value / factor, sensitivity, log_jacobian, np.array(parts))
+            np.array([squared, series.profile * squared]),
+            np.array([overlap, overlap / (mean + 1)]),
+        )  # fmt: skip
 
     def variance(self, dispersion: float, changing: int, shared: float, sampled: int) -> Floats:
-        """`shared` is how much of the overlap the infections' own variance stands for.
-
-        That fades as counts grow, if they are `sampled`.
-        """
-        parts = self.parts
-        left = np.maximum(parts[0] - shared * parts[4 + sampled], parts[1])
-        return np.asarray(left + dispersion * parts[2 + changing])
+        """`shared` is how much of the overlap the infections' own variance stands for."""
+        left = np.maximum(self.sampling - shared * self.overlaps[sampled], self.least)
+        return np.asarray(left + dispersion * self.squares[changing])

@@ -11,6 +11,7 @@ done without, with a warning.
 import gc
 import hashlib
 import pickle
+import re
 import sys
 import warnings
 from collections.abc import Callable, Iterator, Sequence
@@ -18,6 +19,7 @@ from contextlib import contextmanager, suppress
 from functools import cache
 from importlib import import_module
 from pathlib import Path
+from types import ModuleType
 from typing import Any, TypeVar, cast
 
 import numba
@@ -149,10 +151,8 @@ def _library_for_linking(library: Any) -> Any:
         assemble()
         library._final_module = whole
 
-    library._optimize_final_module, library._finalize_final_module = (
-        lambda: None,
-        assemble_data_only,
-    )
+    library._optimize_final_module = lambda: None
+    library._finalize_final_module = assemble_data_only
     return library
 
 
@@ -208,7 +208,10 @@ class DiskCache:
 
 
 def _source_files(function: Callable[..., Any]) -> set[Path]:
-    """The files of a function and of every compiled function that it can reach."""
+    """The files of a function and of all that it can reach, and those that they import from.
+
+    Constants and the fields of tuples are compiled in too.
+    """
     files, pending = set[Path](), [function]
     while pending:
         reached = pending.pop()
@@ -216,5 +219,17 @@ def _source_files(function: Callable[..., Any]) -> set[Path]:
         if (file := Path(reached.__code__.co_filename)) not in files:
             files.add(file)
             held += reached.__globals__.values()
+        for module in [value for value in held if _is_ours(value)]:
+            held += vars(module).values()
         pending += [value.py_func for value in held if numba.extending.is_jitted(value)]
-    return files
+    return files.union(*map(_imported_by, files))
+
+
+def _is_ours(value: object) -> bool:
+    return isinstance(value, ModuleType) and value.__name__.startswith("epitide.")
+
+
+@cache
+def _imported_by(file: Path) -> set[Path]:
+    names = re.findall(r"^from (epitide\.\S+) import", file.read_text("utf-8"), re.MULTILINE)
+    return {Path(str(sys.modules[name].__file__)) for name in names if name in sys.modules}
