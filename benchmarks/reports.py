@@ -20,13 +20,7 @@ if TYPE_CHECKING:
 CORES = 2  # the app's server and the browser
 
 _TOKYO = {"hospitalized": "hospitalized", "recovered": "discharged", "deaths": "deaths"}
-_BUTTONS = (
-    "COVID-19 in Tokyo",
-    "Next: choose",
-    "Estimate Rt",
-    "Next: the forecast",
-    "Next: what if",
-)
+_BUTTONS = "COVID-19 in Tokyo", "Estimate Rt", "Next: the forecast", "Next: what if"
 _REDRAWN = """before => {
     const cut = document.getElementById("cut").value;
     const chart = document.querySelector("#comparison [data-drawn]");
