@@ -6,6 +6,7 @@ variance, and how far it is projected to undo the filters' lag, are weighed by h
 have foreseen the reports so far.
 """
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -13,6 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from epitide.arrays import Floats, softmax
+from epitide.assimilation import kalman
 from epitide.assimilation.cycle import Trace
 from epitide.assimilation.drift import USUAL_DRIFT
 from epitide.assimilation.ensemble_kalman import EnsembleKalmanFilter
@@ -84,17 +86,13 @@ class Correction(NamedTuple):
     narrowing: Floats
 
     def apply(self, problem: Problem, ensembles: Floats, first_day: int) -> None:
-        """Correct filtered ensembles, shaped (rows, days, members), by the square-root update."""
+        """Correct filtered ensembles, shaped (rows, days, members), in place."""
         [row] = (u.row for u in problem.dynamics.unknowns if u.name == self.parameter)
-        days, members = slice(first_day, first_day + ensembles.shape[1]), ensembles.shape[2]
-        known = np.isfinite(self.observed[days])
-        mean, variance = ensembles[row].mean(axis=1), np.where(known, self.variance[days], 1)
-        anomalies = ensembles[row] - mean[:, None]
-        covariances = np.vecdot(ensembles - ensembles[:, :, :1], anomalies) / (members - 1)
-        total = covariances[row] + variance
-        gaps = np.where(known, self.observed[days] - mean, 0)[:, None]
-        gaps = gaps - (known / (1 + np.sqrt(variance / total)))[:, None] * anomalies
-        ensembles += (covariances / total)[:, :, None] * gaps
+        for done in range(ensembles.shape[1]):
+            observed, variance = self.observed[first_day + done], self.variance[first_day + done]
+            if math.isfinite(observed):
+                kalman.square_root_update(own := ensembles[:, done].copy(), row, observed, variance)
+                ensembles[:, done] = own
 
     def forecasts(self, problem: Problem, alone: Record) -> Record:
         record = Record(problem)

@@ -56,9 +56,10 @@ def with_shared_drift(model: Model) -> tuple[Model, str, list[str]]:
 
 def region_alone(parameter: str, task: Task, seed: int) -> RegionAlone:
     """The filter has the seed of the run proper, so it takes the same path there."""
-    problem = task.problem(smoothing=False)
+    filter = task.filter(seed)
+    assert isinstance(filter, EnsembleKalmanFilter)  # pooling refuses particles
+    problem = filter.problem
     [unknown] = (each for each in problem.dynamics.unknowns if each.name == parameter)
-    filter = EnsembleKalmanFilter(problem, task.settings, generator(seed, smoothing=False))
     likelihood = trend_likelihood(
         task.problem(smoothing=True), parameter, task.settings, generator(seed, smoothing=True)
     )
